@@ -1,0 +1,1 @@
+"""Foundations with no knowledge of finance: compiled arithmetic, checks and settings."""

@@ -1,0 +1,40 @@
+"""Checks on plain arguments, with messages that name the argument."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from distsig.errors import InputError, suggest
+
+
+def whole_number(name: str, value: object, *, minimum: int, maximum: int | None = None) -> int:
+    """Return `value` as an int; 1e6 counts as whole, True does not."""
+    number: Any = value
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if number < minimum:
+        raise InputError(f"{name} must be at least {minimum:,}, not {value}.")
+    if maximum is not None and number > maximum:
+        raise InputError(f"{name} can be at most {maximum:,}, not {int(number):,}.")
+    return int(number)
+
+
+def probability(name: str, value: object) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+    # Through its decimal form, so that float32(0.99) means 0.99.
+    number = float(str(value)) if "/" not in str(value) else float(value)
+    if not 0 < number < 1:
+        hint = f" For {number:g}% write {number / 100:g}." if 1 < number < 100 else ""
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {number:g}.{hint}")
+    return number
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """Return `value` if it is among the choices."""
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {name} {value!r}. {suggest(value, known)}")
+    return value
