@@ -1,0 +1,1 @@
+"""The scenario cube: its schema, time grid, random streams, reductions and store."""

@@ -1,0 +1,61 @@
+"""Running graphs on whichever Dask scheduler is active."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+Runner = Callable[[Any, str], Any]
+_runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+def compute(collection: Any, label: str) -> Any:
+    """Compute a Dask collection. `label` says what for, to whoever shows progress."""
+    runner = _runner.get()
+    return collection.compute() if runner is None else runner(collection, label)
+
+
+@contextmanager
+def computing_with(runner: Runner) -> Iterator[None]:
+    """Send every `compute` through `runner(collection, label)`."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _OneBlasThread:
+    """Hold BLAS to one thread while any task runs: Dask supplies the parallelism.
+
+    The limit is process-wide, so the first task in sets it and the last one out restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._tasks = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._tasks:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._tasks += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._tasks -= 1
+            if not self._tasks:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()

@@ -1,0 +1,151 @@
+"""The layout of a scenario store on disk, and what can be told about one without reading it.
+
+A store is a Zarr 3 group with the array `scenarios` and its coordinates. Chunks are blocks of whole
+paths, uncompressed, each ending in a CRC-32C checksum. `docs/formats.md` has the details.
+"""
+
+import json
+import math
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import Crc32cCodec
+
+from distsig.cube.schema import DIMS, FORMAT_VERSION
+from distsig.errors import InputError, StoreError
+
+VARIABLE = "scenarios"
+_CHECKSUM_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Record:
+    """distsig's own entries in the group's attributes."""
+
+    format_version: int
+    complete: bool
+    fingerprint: str
+    """Identifies the computation that fills the store, so that only the same one resumes it."""
+    identity: str
+    """New whenever a store is created, so that a reader notices a replacement."""
+
+    def attributes(self) -> dict[str, Any]:
+        return {f"distsig_{name}": value for name, value in vars(self).items()}
+
+
+def read_record(folder: Path) -> Record | None:
+    """The record of a store that distsig wrote; None for anything else."""
+    try:
+        attributes = json.loads((folder / "zarr.json").read_bytes())["attributes"]
+        version = int(attributes["distsig_format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{folder} has store format {version}, but this distsig reads up to {FORMAT_VERSION}. "
+            "Upgrade distsig."
+        )
+    return Record(
+        version,
+        attributes.get("distsig_complete") is True,
+        str(attributes.get("distsig_fingerprint")),
+        str(attributes.get("distsig_identity")),
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise InputError(f"The cube has an attribute that a store cannot hold: {value!r}.")
+
+
+def plain_attributes(cube: xr.DataArray) -> dict[str, Any]:
+    """A cube's attributes as JSON values."""
+    return dict(json.loads(json.dumps(cube.attrs, default=_plain)))
+
+
+def create(folder: Path, cube: xr.DataArray, chunk_paths: int, fingerprint: str) -> None:
+    """Write everything but the values, marked as unfinished. The array's metadata comes last."""
+    record = Record(FORMAT_VERSION, False, fingerprint, uuid4().hex)
+    zarr.create_group(folder, zarr_format=3, attributes=record.attributes())
+    labels = xr.Dataset(coords=cube.coords, attrs=record.attributes()).compute().drop_encoding()
+    for name, label in list(labels.coords.items()):
+        if label.dtype.kind in "UT":  # Zarr 3 specifies no fixed-width strings
+            labels = labels.assign_coords({name: label.variable.astype(object)})
+    checked = {name: {"compressors": [Crc32cCodec()]} for name in labels.coords}
+    labels.to_zarr(folder, mode="a", consolidated=False, encoding=checked, write_empty_chunks=True)
+    others = " ".join(str(name) for name in cube.coords if name not in DIMS)
+    zarr.create_array(
+        folder,
+        name=VARIABLE,
+        shape=cube.shape,
+        chunks=(chunk_paths, *cube.shape[1:]),
+        dtype=cube.dtype,
+        fill_value=np.nan,
+        compressors=[Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=DIMS,
+        attributes={**plain_attributes(cube), "coordinates": others},
+    )
+
+
+def mark_complete(folder: Path) -> None:
+    """Record that every block is written. This is the last write to a store."""
+    with warnings.catch_warnings():
+        # xarray warns on opening a store without consolidated metadata; Zarr warns on adding it.
+        warnings.filterwarnings("ignore", message="Consolidated metadata")
+        zarr.consolidate_metadata(folder)
+    zarr.open_group(folder, mode="r+").update_attributes({"distsig_complete": True})
+
+
+def open_values(folder: Path, *, writable: bool = False) -> Any:
+    """The store's main array."""
+    array = zarr.open_array(folder / VARIABLE, mode="r+" if writable else "r", zarr_format=3)
+    return array.with_config({"write_empty_chunks": True})
+
+
+def block_file(folder: Path, index: int) -> Path:
+    """The file that holds one block."""
+    return folder / VARIABLE / f"c.{index}.0.0"
+
+
+def block_slice(array: Any, index: int) -> slice:
+    """The paths in one block."""
+    return slice(index * array.chunks[0], min((index + 1) * array.chunks[0], array.shape[0]))
+
+
+def absent_blocks(folder: Path) -> tuple[list[int], int]:
+    """The blocks whose file is missing or of the wrong size, and the number of blocks."""
+    array = open_values(folder)
+    size = math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+    with os.scandir(folder / VARIABLE) as entries:
+        sizes = {entry.name: entry.stat().st_size for entry in entries}
+    count = array.cdata_shape[0]
+    return [i for i in range(count) if sizes.get(block_file(folder, i).name) != size], count
+
+
+def foreign_entries(folder: Path) -> list[str]:
+    """What a store's folder holds that is no part of the store."""
+    strangers = []
+    for entry in folder.iterdir():
+        if entry.is_dir() and (entry / "zarr.json").is_file():
+            inside = (child for child in entry.iterdir() if not _is_zarr_file(child.name))
+            strangers += [f"{entry.name}/{child.name}" for child in inside]
+        elif not _is_zarr_file(entry.name):
+            strangers.append(entry.name)
+    return sorted(strangers)
+
+
+def _is_zarr_file(name: str) -> bool:
+    return (
+        name in ("zarr.json", "c", ".DS_Store")
+        or name.startswith("c.")
+        or (name.startswith("zarr.") and name.endswith(".partial"))
+    )
