@@ -1,0 +1,1 @@
+"""Path signatures and log-signatures."""
