@@ -1,0 +1,139 @@
+"""Putting a dated history on an even step, without letting a gap shift anything."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR, common_step, format_span
+from distsig.errors import InputError
+
+_SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR: (360, 371)}
+_PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
+_LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Observations on an even step. `ticks` counts steps, so it jumps where there is a gap."""
+
+    step: Fraction
+    dates: pd.DatetimeIndex
+    ticks: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+    def runs(self) -> list[slice]:
+        """The stretches without a gap."""
+        edges = [0, *(np.flatnonzero(np.diff(self.ticks) != 1) + 1), len(self.ticks)]
+        return [slice(int(a), int(b)) for a, b in zip(edges, edges[1:], strict=False)]
+
+    def gap_note(self) -> list[str]:
+        """A sentence on the gaps, if there are any."""
+        runs = self.runs()
+        if len(runs) < 2:
+            return []
+        before, after = self.dates[runs[1].start - 1], self.dates[runs[1].start]
+        return [
+            f"The history has {len(runs) - 1} gap(s), the first between {before:%Y-%m-%d} and "
+            f"{after:%Y-%m-%d}. No return is taken across a gap."
+        ]
+
+
+def native_step(dates: pd.DatetimeIndex) -> Fraction:
+    """The step at which a history was observed."""
+    if len(dates) < 2:
+        raise InputError(f"The history is too short: it has {len(dates)} observation(s).")
+    gaps = np.sort(np.diff(dates.values) / np.timedelta64(1, "D"))
+    typical = gaps[(len(gaps) - 1) // 2]
+    for step, (shortest, longest) in _SPACINGS.items():
+        if shortest - 0.1 <= typical <= longest:
+            return step
+    raise InputError(
+        f"The history's dates are typically {typical:g} days apart, which is not daily, weekly, "
+        "monthly, quarterly or annual. Resample it to one of those."
+    )
+
+
+def shared_step(native: Fraction, step: Fraction) -> Fraction:
+    """The shortest multiple of `step` on which a history can be sampled."""
+    return step if native == DAY and not step % WEEK else common_step(native, step)
+
+
+def sample(history: xr.DataArray, step: Fraction) -> Sampled:
+    """A history's last observation in each calendar period, or every nth day.
+
+    A period that the history does not cover to its end is left out.
+    """
+    dates = pd.DatetimeIndex(history["date"].values)
+    native = native_step(dates)
+    if shared_step(native, step) != step:
+        raise InputError(
+            f"The history has a step of {format_span(native)}, so it cannot be sampled every "
+            f"{format_span(step)}. Use a step of {format_span(shared_step(native, step))}."
+        )
+    unit = next((unit for unit in _PERIODS if not step % unit), DAY)
+    rows, ticks = _trading_days(dates) if unit == DAY else _period_ends(dates, native, unit)
+    stride = int(step / unit)
+    if stride > 1 and len(ticks):
+        due = (ticks - ticks[0]) % stride == 0
+        rows, ticks = rows[due], ticks[due] // stride
+    return Sampled(step, dates[rows], ticks, history.values[rows])
+
+
+def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    rows = np.arange(len(dates))
+    days = np.diff(dates.values) / np.timedelta64(1, "D")
+    per_year = 365.25 / days[days <= _LONGEST_HOLIDAY].mean()
+    if per_year < 200 and len(dates) > 20:
+        raise InputError(
+            f"The history has about {per_year:.0f} observations a year, too few to count each as "
+            "one trading day. Use a step of 1w or 1mo."
+        )
+    if per_year > 330:  # quoted seven days a week
+        rows = rows[dates.dayofweek < 5]
+        days = np.diff(dates.values[rows]) / np.timedelta64(1, "D")
+    # A gap's length in trading days is unknown: jump far enough that no stride can bridge it.
+    jumps = np.where(days > _LONGEST_HOLIDAY, 2**32, 1)
+    return rows, np.concatenate([[0], np.cumsum(jumps)])[: len(rows)]
+
+
+def _period_ends(
+    dates: pd.DatetimeIndex, native: Fraction, unit: Fraction
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    if native == MONTH and unit == MONTH:
+        dates = _settle_month_ends(dates)
+    periods = dates.to_period(_PERIODS[unit])
+    ticks = periods.asi8
+    rows = np.flatnonzero(np.append(np.diff(ticks) != 0, True))
+    if native == DAY:
+        last = dates.values[rows].astype("datetime64[D]")
+        ends = periods[rows].end_time.values.astype("datetime64[D]")
+        unseen = np.busday_count(last + 1, ends + 1)
+        # Holidays can close a market for a week; the final period gets less benefit of the doubt.
+        covered = np.append(unseen[:-1] <= 6, unseen[-1] <= 1)
+    elif native == WEEK and unit != WEEK:
+        covered = (dates[rows] + pd.Timedelta(days=8)).to_period(_PERIODS[unit]).asi8 > ticks[rows]
+    elif native == unit:
+        _check_one_each(dates, ticks, unit)
+        covered = np.ones(len(rows), bool)
+    else:
+        following = dates[rows].to_period(_PERIODS[native]) + 1
+        covered = following.asfreq(_PERIODS[unit]).asi8 > ticks[rows]
+    return rows[covered], ticks[rows][covered]
+
+
+def _settle_month_ends(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Month ends that were rolled past a weekend belong to the month before."""
+    return dates - pd.Timedelta(days=5) if np.median(dates.day) >= 27 else dates
+
+
+def _check_one_each(dates: pd.DatetimeIndex, ticks: NDArray[np.int64], unit: Fraction) -> None:
+    twice = np.flatnonzero(np.diff(ticks) == 0)
+    if twice.size:
+        raise InputError(
+            f"The history has a step of {format_span(unit)}, but two observations in the period "
+            f"of {dates[twice[0]]:%Y-%m-%d}. Keep one observation for each period."
+        )
