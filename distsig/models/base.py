@@ -1,0 +1,91 @@
+"""What every scenario model provides."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError, field_validator
+
+from distsig.core.files import PathLike, write_text
+from distsig.core.settings import Settings, dump_yaml, explain
+from distsig.cube.grid import TimeGrid
+from distsig.cube.schema import check_names
+from distsig.cube.streams import Streams
+from distsig.errors import InputError
+
+MODEL_FORMAT_VERSION = 1
+
+
+class Model(Settings):
+    """A frozen, validated set of parameters that can draw paths.
+
+    To write your own, declare the parameters as annotated fields and implement `draw`.
+
+    Examples
+    --------
+    >>> import distsig
+    >>> class Walk(Model):
+    ...     name = "walk"
+    ...     scale: float
+    ...
+    ...     @property
+    ...     def kinds(self):
+    ...         return ("level",)
+    ...
+    ...     def draw(self, grid, streams):
+    ...         moves = streams.normal(grid.steps, stream=0) * self.scale * grid.dt**0.5
+    ...         return np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0)))[:, :, None]
+    >>> distsig.simulate(Walk(assets=["rate"], scale=0.01), paths=100, horizon="1y").shape
+    (100, 13, 1)
+    """
+
+    name: ClassVar[str] = "custom"
+    """The lower-case name used in files and on the command line."""
+
+    assets: tuple[str, ...]
+
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**parameters)
+        except ValidationError as error:
+            raise explain(error, self.name) from None
+
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _named(cls, assets: Any) -> tuple[str, ...]:
+        return check_names(list(assets) if np.ndim(assets) else [assets])
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """``"price"`` or ``"level"`` for each asset."""
+        return ("price",) * len(self.assets)
+
+    @classmethod
+    def fit(cls, history: Any, **options: Any) -> Self:
+        """Estimate the parameters from a history."""
+        raise InputError(f"The model {cls.name!r} cannot be fitted. Give its parameters instead.")
+
+    def check(self, grid: TimeGrid) -> None:
+        """Raise an `InputError` if the model cannot be drawn on this grid."""
+
+    @abstractmethod
+    def draw(self, grid: TimeGrid, streams: Streams) -> NDArray[np.float64]:
+        """Paths of shape (streams.paths, grid.steps + 1, assets), random through `streams` only."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some parameters changed."""
+        return type(self)(**{**self.parameters(), **changes})
+
+    def parameters(self) -> dict[str, Any]:
+        """The parameters as plain lists, numbers and text."""
+        return self.model_dump(mode="json")
+
+    def to_yaml(self) -> str:
+        """The text of a model file."""
+        header = {"model": self.name, "format_version": MODEL_FORMAT_VERSION}
+        return dump_yaml({**header, **self.parameters()})
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a model file, which `load_model` reads back exactly."""
+        write_text(path, self.to_yaml(), overwrite=overwrite)

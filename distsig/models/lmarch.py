@@ -1,0 +1,214 @@
+"""Zumbach's multivariate process for long-term simulations. Equations are Zumbach (2025)."""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from distsig.core.checks import one_of
+from distsig.core.settings import Number
+from distsig.cube.grid import TimeGrid, format_span
+from distsig.cube.streams import Streams
+from distsig.errors import InputError
+from distsig.io.history import read_history
+from distsig.models.assumptions import Assumptions, ByAsset, estimate, growth_factors
+from distsig.models.lmarch_kernel import Process, draw_lmarch
+from distsig.models.memory import Memory
+from distsig.models.past import Past
+
+Floats = NDArray[np.float64]
+NRC_MONTHS = (6.0, 40.0)
+
+
+class ClassDefaults(NamedTuple):
+    """What an asset class implies."""
+
+    skew: float
+    nrc: tuple[float, float]
+
+
+# The paper gives no values. These are distsig's own, from benchmarks/fit_class_defaults.py. Model
+# files refer to them by class, so changing one changes stored models.
+ASSET_CLASSES = {
+    "equity": ClassDefaults(skew=-1.0, nrc=(0.2, -0.6)),
+    "bond": ClassDefaults(skew=-0.5, nrc=(0.1, -0.3)),
+    "other": ClassDefaults(skew=0.0, nrc=(0.0, 0.0)),
+}
+
+
+class LMARCH(Assumptions):
+    """Zumbach's process: long-memory covariance, skewed fat tails, and an optional moving drift.
+
+    Simple returns over a step of `dt` years have the mean ``drift * dt`` and, in the long run, the
+    standard deviation ``volatility * sqrt(dt)``. The parameters of `GBM` apply, and these.
+
+    Parameters
+    ----------
+    asset_class
+        ``"equity"``, ``"bond"`` or ``"other"``; it sets the default `skew` and `nrc_coefficients`.
+    covariance
+        ``"lmarch"`` or ``"constant"``.
+    long_run_weight
+        The weight w∞ of the assumed covariance; by default 0.40 with `nrc` and 0.55 without.
+    innovations
+        ``"skewed-student"`` (multivariate non-central), ``"student"`` or ``"normal"``.
+    degrees_of_freedom, skew
+        The Student's ν, and each asset's non-centrality γ.
+    nrc, nrc_months, nrc_coefficients
+        Switch on negative return correlations; their horizons; each asset's coefficient for each.
+    drift_uncertainty, calibration_years
+        Give each path its own drift, as uncertain as one estimated from that many years.
+    floor
+        A price that falls to this share of its initial value stays there. None switches it off.
+    past
+        The prices that the paths continue, set by `starting_from`. By default they start from the
+        long-run state.
+
+    Examples
+    --------
+    >>> model = LMARCH.fit("example:us-market", nrc=True, drift_uncertainty=True)
+    >>> round(model.drift[0], 3), round(model.volatility[0], 3)
+    (0.112, 0.184)
+    """
+
+    name = "lmarch"
+
+    asset_class: Annotated[tuple[Literal["equity", "bond", "other"], ...], ByAsset] = Field(
+        default="equity", validate_default=True
+    )
+    covariance: Literal["lmarch", "constant"] = "lmarch"
+    long_run_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
+    innovations: Literal["skewed-student", "student", "normal"] = "skewed-student"
+    degrees_of_freedom: Number = Field(default=8.0, gt=2, le=1e4)
+    skew: Annotated[tuple[Number, ...], ByAsset] | None = None
+    nrc: bool = False
+    nrc_months: tuple[Annotated[Number, Field(gt=0, le=1200)], ...] = NRC_MONTHS
+    nrc_coefficients: Annotated[tuple[tuple[Number, ...], ...], ByAsset] | None = None
+    drift_uncertainty: bool = False
+    calibration_years: Number = Field(default=25.0, gt=0)
+    floor: Annotated[Number, Field(gt=0, lt=1)] | None = 0.01
+    past: Past | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        terms = len(self.nrc_months)
+        if self.nrc_coefficients is None and self.nrc_months != NRC_MONTHS:
+            raise ValueError("With nrc_months of your own, give nrc_coefficients too.")
+        if any(len(row) != terms for row in self.nrc_coefficients or ()):
+            raise ValueError(f"nrc_coefficients needs {terms} numbers for each asset.")
+        if self.past is not None and len(self.past.prices[0]) != len(self.assets):
+            raise ValueError("past.prices needs one column for each asset.")
+        return self
+
+    @classmethod
+    def fit(
+        cls, history: Any, *, step: str | None = None, start: str = "long-run", **parameters: Any
+    ) -> Self:
+        """Match the mean and covariance of a history's simple returns.
+
+        Returns are taken at `step`, by default the history's own. `start` is ``"long-run"`` or
+        ``"history"``. Any parameter given by keyword replaces its estimate or default.
+        """
+        one_of("start", start, ("long-run", "history"))
+        history = read_history(history)
+        growth, dt = growth_factors(history, step)
+        model = cls(**{**estimate(history["asset"].values, growth - 1, dt), **parameters})
+        if start == "history":
+            model = model.starting_from(history)
+        return model.replace(initial=parameters["initial"]) if "initial" in parameters else model
+
+    def starting_from(self, history: Any) -> Self:
+        """A copy whose paths continue a history: its last prices, volatility and trend (§11)."""
+        history = read_history(history, column=self.assets, kind="price")
+        return self.replace(past=Past.fields_from(history), initial=history.values[-1])
+
+    def check(self, grid: TimeGrid) -> None:
+        """Refuse a step that the drift would wipe out, or a past too short for the NRC terms."""
+        if min(self.drift) * grid.dt <= -1:
+            raise InputError(
+                f"A drift of {min(self.drift):.0%} a year takes the whole price in one step of "
+                f"{format_span(grid.step)}. Use a shorter step."
+            )
+        needed = max(1, self._nrc_terms(grid.dt)[0].max(initial=0)) * grid.dt
+        if self.past is not None and self.past.years < needed - 1e-9:
+            raise InputError(
+                f"The history is too short to start from: the model looks back {needed:.2f} years, "
+                f"but its last {self.past.years:.2f} years without a gap are all that it has."
+            )
+
+    def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
+        """Draw a block of price paths."""
+        out = np.empty((streams.paths, grid.steps + 1, len(self.assets)))
+        draw_lmarch(streams.key, streams.first, self._process(grid.dt), out)
+        if self.floor is None and out.size and out.min() <= 0:
+            asset = self.assets[int(out.min(axis=(0, 1)).argmin())]
+            raise InputError(
+                f"A simulated return of {asset!r} fell below -100%, so its price is not positive. "
+                "Set a floor, such as 0.01, or use a shorter step."
+            )
+        return out
+
+    def _process(self, dt: float) -> Process:
+        drift, initial = np.array(self.drift) * dt, np.array(self.initial)
+        volatility = np.array(self.volatility)
+        lags, coefficients = self._nrc_terms(dt)
+        ages = np.arange(lags.max(initial=0), -1, -1)
+        if self.past is None:
+            relative = (1 + drift) ** -ages[:, None]  # on trend, so that NRC starts at rest
+        else:
+            relative = self.past.relative_prices(ages * dt)
+        uncertainty = self.drift_uncertainty / math.sqrt(self.calibration_years)
+        return Process(
+            drift=drift,
+            drift_spread=volatility * uncertainty * dt,
+            scale=volatility * math.sqrt(dt),
+            floor=initial * (-np.inf if self.floor is None else self.floor),
+            prices=initial * relative,
+            lags=lags,
+            feedback=np.ascontiguousarray(coefficients / lags[:, None]),
+            discount=(1 + drift) ** -lags[:, None],
+            **self._covariance(dt),
+            **self._innovations(),
+        )
+
+    def _nrc_terms(self, dt: float) -> tuple[NDArray[np.int64], Floats]:
+        """Lags in steps and coefficients (term, asset). Terms shorter than a step are dropped."""
+        by_class = [ASSET_CLASSES[name].nrc for name in self.asset_class]
+        steps = np.array(self.nrc_months) / 12 / dt
+        kept = (steps > 1 - 1e-9) & self.nrc
+        coefficients = np.array(self.nrc_coefficients or by_class).T
+        return np.round(steps[kept]).astype(np.int64), coefficients[kept]
+
+    def _covariance(self, dt: float) -> dict[str, Any]:
+        correlation = np.array(self.correlation)
+        lower = np.tril_indices(len(self.assets))
+        weight = self.long_run_weight or (0.40 if self.nrc else 0.55)
+        memory = Memory.at_step(dt)
+        if self.covariance == "constant" or weight == 1:
+            weight, memory = 1.0, Memory(np.empty(0), np.empty(0))
+        state = np.broadcast_to(correlation, (len(memory.years), *correlation.shape))
+        if self.past is not None:
+            returns, spacing = self.past.returns(dt)
+            scale = np.array(self.volatility) * math.sqrt(spacing)
+            shocks = (returns - np.array(self.drift) * spacing) / np.where(scale, scale, np.inf)
+            state = memory.state_after(shocks, spacing, correlation)
+        shares, decay = (1 - weight) * memory.weights, memory.decays(dt)
+        return {
+            "base": weight * correlation[lower],
+            "averages": np.ascontiguousarray(state[:, *lower].T * shares),
+            "decay": decay,
+            "gain": shares * (1 - decay),
+        }
+
+    def _innovations(self) -> dict[str, Any]:
+        skew = np.array(self.skew or [ASSET_CLASSES[name].skew for name in self.asset_class])
+        half = self.degrees_of_freedom / 2
+        return {
+            "freedom": 0.0 if self.innovations == "normal" else self.degrees_of_freedom,
+            # Exact, where eq. B.7a approximates.
+            "mixing_mean": math.sqrt(half - 1)
+            * math.exp(math.lgamma(half - 0.5) - math.lgamma(half)),
+            "skew": skew if self.innovations == "skewed-student" and skew.any() else np.empty(0),
+        }

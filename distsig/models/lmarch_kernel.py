@@ -1,0 +1,184 @@
+"""The compiled loop of Zumbach's process. Equation numbers are those of Zumbach (2025).
+
+Shocks are in units of each asset's long-run volatility, so the covariance's long-run value is the
+correlation matrix. Symmetric and triangular matrices are packed row by row, lower half only.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsig.core.elementary import table
+from distsig.core.jit import helper, kernel
+from distsig.core.lanes import LANES, Vector, full, load, sqrt, store, where
+from distsig.core.philox import Key, fill_gamma, fill_normal
+
+Floats = NDArray[np.float64]
+NORMAL_STREAM, MIXING_STREAM, DRIFT_STREAM = 0, 1, 2
+
+
+class Process(NamedTuple):
+    """The process at one step size. A part that is switched off has zeros or empty arrays."""
+
+    drift: Floats  # (asset,), per step
+    drift_spread: Floats  # (asset,), standard deviation of a path's own drift, per step
+    scale: Floats  # (asset,), long-run volatility per step
+    floor: Floats  # (asset,), absorbing price, or -inf
+    prices: Floats  # (longest lag + 1, asset), oldest first, ending at time 0
+    lags: NDArray[np.int64]  # (term,), in steps
+    feedback: Floats  # (term, asset), γ δt / ΔT
+    discount: Floats  # (term, asset), D(ΔT)
+    base: Floats  # (packed,), the constant part of the covariance
+    averages: Floats  # (packed, component), weighted moving averages at time 0
+    decay: Floats  # (component,)
+    gain: Floats  # (component,), weight × (1 − decay)
+    freedom: float  # ν, or 0 for normal innovations
+    mixing_mean: float  # E[√w] / √E[w]
+    skew: Floats  # (asset,), or empty
+
+
+@helper
+def _cholesky(matrix: Floats, assets: int, root: Floats, inverse_diagonal: Floats) -> None:
+    for j in range(assets):
+        row_j = j * (j + 1) // 2
+        pivot = load(matrix, row_j + j)
+        for k in range(j):
+            pivot = pivot - load(root, row_j + k) * load(root, row_j + k)
+        pivot = sqrt(pivot)
+        inverse = 1.0 / pivot
+        store(root, row_j + j, pivot)
+        store(inverse_diagonal, j, inverse)
+        for i in range(j + 1, assets):
+            row_i = i * (i + 1) // 2
+            entry = load(matrix, row_i + j)
+            for k in range(j):
+                entry = entry - load(root, row_i + k) * load(root, row_j + k)
+            store(root, row_i + j, entry * inverse)
+
+
+@helper
+def _skew_innovations(
+    p: Process,
+    covariance: Floats,
+    root: Floats,
+    inverse_diagonal: Floats,
+    mixing: Vector,
+    gamma: Floats,
+    innovations: Floats,
+) -> None:
+    """Turn √w Z / √E[w] into non-central Student innovations (eq. B.4).
+
+    γ solves root @ γ = skew × volatility, which ties the asymmetry to the assets themselves and
+    not to the columns of the Cholesky root, whose meaning depends on the assets' order.
+    """
+    length, projection = full(0.0), full(0.0)
+    for i in range(len(p.skew)):
+        row = i * (i + 1) // 2
+        entry = sqrt(load(covariance, row + i)) * p.skew[i]
+        for k in range(i):
+            entry = entry - load(root, row + k) * load(gamma, k)
+        entry = entry * load(inverse_diagonal, i)
+        store(gamma, i, entry)
+        length = length + entry * entry
+        projection = projection + entry * load(innovations, i)
+    # χ^(-1/2) multiplies the direction of γ by `shrink` and leaves the others alone.
+    theta = 1.0 - p.mixing_mean * p.mixing_mean
+    shrink = 1.0 / sqrt(1.0 + length * theta)
+    along = shrink * (mixing - p.mixing_mean - projection * theta * shrink / (1.0 + shrink))
+    for i in range(len(p.skew)):
+        store(innovations, i, load(innovations, i) + along * load(gamma, i))
+
+
+@helper
+def _update_covariance(p: Process, shocks: Floats, averages: Floats, covariance: Floats) -> None:
+    """Eqs. 19 and 20."""
+    decay, gain, base = p.decay, p.gain, p.base
+    entry = row = 0
+    for i in range(len(p.scale)):
+        for j in range(i + 1):
+            product = load(shocks, i) * load(shocks, j)
+            total = full(base[entry])
+            for k in range(len(decay)):
+                average = load(averages, row) * decay[k] + product * gain[k]
+                store(averages, row, average)
+                total = total + average
+                row += 1
+            store(covariance, entry, total)
+            entry += 1
+
+
+@helper
+def _move_prices(p: Process, drift: Floats, shocks: Floats, ring: Floats, t: int) -> int:
+    """Eqs. 6, 16 and 17. `ring` holds the recent prices; returns the row of the newest."""
+    slots, assets = p.prices.shape
+    now, following = (t + slots - 1) % slots * assets, t % slots * assets
+    for i in range(assets):
+        store(shocks, assets + i, load(drift, i) + load(shocks, i) * p.scale[i])
+    for k in range(len(p.lags)):
+        then = (t + slots - 1 - p.lags[k]) % slots * assets
+        for i in range(assets):
+            excess = load(ring, now + i) / load(ring, then + i) * p.discount[k, i] - 1.0
+            store(shocks, assets + i, load(shocks, assets + i) + excess * p.feedback[k, i])
+    for i in range(assets):
+        price, floor = load(ring, now + i), p.floor[i]
+        moved = price * (1.0 + load(shocks, assets + i))
+        store(
+            ring, following + i, where(price <= floor, floor, where(moved <= floor, floor, moved))
+        )
+    return following
+
+
+@kernel
+def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
+    """Fill `out`, of shape (path, time, asset), with prices."""
+    paths, points, assets = out.shape
+    packed, components = p.averages.shape
+    batch = 2 * (1 + 8 // assets)  # steps drawn at once; even, as normals come in pairs
+    normals, gammas = table(batch * assets), table(batch)
+    drift, ring = table(assets + assets % 2), table(p.prices.size)
+    averages, covariance, root = table(packed * components), table(packed), table(packed)
+    inverse_diagonal, gamma, innovations = table(assets), table(assets), table(assets)
+    shocks = table(2 * assets)  # the shocks, then room for the returns
+
+    for group in range(0, paths, LANES):
+        first, lanes = first_path + group, min(LANES, paths - group)
+        fill_normal(key, first, np.int64(DRIFT_STREAM), np.int64(0), drift)
+        for i in range(assets):
+            store(drift, i, p.drift[i] + load(drift, i) * p.drift_spread[i])  # eq. 14
+            for slot in range(len(p.prices)):
+                store(ring, slot * assets + i, p.prices[slot, i])
+            for lane in range(lanes):
+                out[group + lane, 0, i] = p.prices[-1, i]
+        for entry in range(packed):
+            total = p.base[entry]
+            for k in range(components):
+                store(averages, entry * components + k, p.averages[entry, k])
+                total += p.averages[entry, k]
+            store(covariance, entry, total)
+
+        for t in range(points - 1):
+            turn = t % batch
+            if turn == 0:
+                fill_normal(key, first, np.int64(NORMAL_STREAM), t * assets // 2, normals)
+                if p.freedom:
+                    fill_gamma(key, first, np.int64(MIXING_STREAM), t, p.freedom / 2, gammas)
+            # √w / √E[w], where ν / w is χ²(ν), which is twice a Gamma(ν / 2).
+            mixing = sqrt((p.freedom / 2 - 1) / load(gammas, turn)) if p.freedom else full(1.0)
+            for i in range(assets):
+                store(innovations, i, load(normals, turn * assets + i) * mixing)
+            if components or t == 0:
+                _cholesky(covariance, assets, root, inverse_diagonal)
+            if len(p.skew):
+                _skew_innovations(p, covariance, root, inverse_diagonal, mixing, gamma, innovations)
+            for i in range(assets):
+                shock = full(0.0)
+                for j in range(i + 1):
+                    shock = shock + load(root, i * (i + 1) // 2 + j) * load(innovations, j)
+                store(shocks, i, shock)
+            newest = _move_prices(p, drift, shocks, ring, t)
+            if components:
+                _update_covariance(p, shocks, averages, covariance)
+            for lane in range(lanes):
+                for i in range(assets):
+                    out[group + lane, t + 1, i] = ring[newest + i, lane]
