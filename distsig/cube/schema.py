@@ -150,8 +150,8 @@ def check_cube(cube: object) -> tuple[xr.DataArray, Layout]:
     cube = with_asset_axis(cube)
     if set(cube.dims) != set(DIMS) or "time" not in cube.coords:
         raise InputError(
-            f"Scenarios need the dimensions {DIMS} and a time coordinate; these have the dimensions "
-            f"{cube.dims}. Label them with as_scenarios(values, step=...)."
+            f"Scenarios need the dimensions {DIMS} and a time coordinate; these have the "
+            f"dimensions {cube.dims}. Label them with as_scenarios(values, step=...)."
         )
     if cube.dtype.kind not in "fiu":
         raise InputError(f"Scenarios must hold real numbers, not values of type {cube.dtype}.")
@@ -242,7 +242,7 @@ def _numbers(values: Any) -> Any:
     if isinstance(values, da.Array):
         return values
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
         return array.astype(float) if array.dtype == object else array

@@ -4,6 +4,7 @@ A store is a Zarr 3 group with the array `scenarios` and its coordinates. Chunks
 paths, uncompressed, each ending in a CRC-32C checksum. `docs/formats.md` has the details.
 """
 
+import hashlib
 import json
 import math
 import os
@@ -129,6 +130,18 @@ def absent_blocks(folder: Path) -> tuple[list[int], int]:
         sizes = {entry.name: entry.stat().st_size for entry in entries}
     count = array.cdata_shape[0]
     return [i for i in range(count) if sizes.get(block_file(folder, i).name) != size], count
+
+
+def content_digest(folder: Path) -> str:
+    """A SHA-256 of a whole store's array metadata and its blocks' checksums, cheap at any size."""
+    digest = hashlib.sha256((folder / VARIABLE / "zarr.json").read_bytes())
+    for index in range(open_values(folder).cdata_shape[0]):
+        with block_file(folder, index).open("rb") as file:
+            file.seek(-_CHECKSUM_BYTES, os.SEEK_END)
+            digest.update(file.read())
+    for name in ("time", "asset", "kind"):
+        digest.update((folder / name / "c" / "0").read_bytes())
+    return digest.hexdigest()
 
 
 def foreign_entries(folder: Path) -> list[str]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ class Sampled:
     def runs(self) -> list[slice]:
         """The stretches without a gap."""
         edges = [0, *(np.flatnonzero(np.diff(self.ticks) != 1) + 1), len(self.ticks)]
-        return [slice(int(a), int(b)) for a, b in zip(edges, edges[1:], strict=False)]
+        return [slice(int(a), int(b)) for a, b in pairwise(edges)]
 
     def gap_note(self) -> list[str]:
         """A sentence on the gaps, if there are any."""

@@ -32,8 +32,8 @@ class ClassDefaults(NamedTuple):
 # The paper gives no values. These are distsig's own, from benchmarks/fit_class_defaults.py. Model
 # files refer to them by class, so changing one changes stored models.
 ASSET_CLASSES = {
-    "equity": ClassDefaults(skew=-1.0, nrc=(0.2, -0.6)),
-    "bond": ClassDefaults(skew=-0.5, nrc=(0.1, -0.3)),
+    "equity": ClassDefaults(skew=-1.2, nrc=(0.08, -0.26)),
+    "bond": ClassDefaults(skew=0.0, nrc=(0.0, -0.19)),
     "other": ClassDefaults(skew=0.0, nrc=(0.0, 0.0)),
 }
 

@@ -1,0 +1,42 @@
+"""Results as JSON and CSV."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from distsig.core.files import PathLike, write_text
+from distsig.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON: a NaN is an error, never a token."""
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
+
+
+def as_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    >>> as_text("=1+1"), as_text("equity"), as_text(-0.5)
+    ("'=1+1", 'equity', -0.5)
+    """
+    risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if risky else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """A table as CSV, with every digit and no index."""
+    return str(
+        table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
+    )
+
+
+def save_result(path: PathLike, data: Any, table: pd.DataFrame, *, overwrite: bool) -> None:
+    """Write `data` as JSON or `table` as CSV, as the file's name asks."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".csv"):
+        raise InputError(f"{path} must end in .json or .csv.")
+    write_text(path, to_json(data) if suffix == ".json" else to_csv(table), overwrite=overwrite)

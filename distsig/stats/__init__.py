@@ -1,0 +1,1 @@
+"""Exact order statistics and moments that can be merged block by block."""

@@ -1,0 +1,158 @@
+"""Exact order statistics of columns too long to hold, in bounded memory.
+
+Each target is one rank in one column, and has a bracket of values. A pass counts what lies below
+the bracket, histograms what lies inside, and keeps the inside values if they are few. Then either
+the answer is among them, or the bracket shrinks to one bin. Brackets are ranges of the floats'
+ordered bit patterns, so bins have exact edges and any data, ties included, ends within a bounded
+number of passes. A guess from a sample saves passes but can never change the answer.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsig.stats.selection_kernel import Floats, Ints, Keys, tally_block
+
+BUDGET = 2**22
+"""How many histogram bins, and how many kept values, all targets share."""
+
+_SIGN = np.uint64(1 << 63)
+_LAST_KEY = 2**64 - 1
+_GUESS_SIGMAS = 5.0
+
+
+def _to_keys(values: Floats) -> Keys:
+    bits = np.ascontiguousarray(values).view(np.uint64)
+    return np.where(bits & _SIGN, ~bits, bits | _SIGN)
+
+
+def _from_key(key: np.uint64) -> float:
+    return float((key ^ _SIGN if key & _SIGN else ~key).view(np.float64))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a pass has seen, for each target."""
+
+    below: Ints
+    below_sum: Floats
+    """Shape (2, target): the sum, and its rounding error."""
+    histogram: Ints
+    least: Keys
+    most: Keys
+    kept: Floats
+    owners: NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Brackets:
+    """The instructions for one pass."""
+
+    columns: Ints
+    low: Keys
+    high: Keys
+    shift: Keys
+    bins: int
+    capacity: int
+
+    def tally(self, values: Floats) -> Tally:
+        """Summarise a block of rows."""
+        rows = np.require(values, np.float64, ["C", "W"])
+        bracket = (self.columns, self.low, self.high, self.shift)
+        return Tally(*tally_block(rows, *bracket, self.bins, self.capacity))
+
+    def merge(self, a: Tally, b: Tally) -> Tally:
+        """Summarise two blocks together, letting go of values that have become too many."""
+        histogram = a.histogram + b.histogram
+        owners = np.concatenate([a.owners, b.owners])
+        few = (histogram.sum(axis=1) <= self.capacity)[owners]
+        total = a.below_sum[0] + b.below_sum[0]
+        rounded = total - a.below_sum[0]
+        error = (a.below_sum[0] - (total - rounded)) + (b.below_sum[0] - rounded)
+        return Tally(
+            a.below + b.below,
+            np.stack([total, a.below_sum[1] + b.below_sum[1] + error]),
+            histogram,
+            np.minimum(a.least, b.least),
+            np.maximum(a.most, b.most),
+            np.concatenate([a.kept, b.kept])[few],
+            owners[few],
+        )
+
+
+class Selection:
+    """The search for the `ranks`-th smallest values (from 1) of `columns` with `count` rows.
+
+    Once `done`, `value` holds them, and `deficit` the sum of (value − x) over all smaller x.
+    """
+
+    def __init__(self, columns: Ints, ranks: Ints, count: int, budget: int = BUDGET) -> None:
+        self._columns, self._ranks, self._count, self._budget = columns, ranks, count, budget
+        self._open = np.arange(len(columns))
+        self._low = np.zeros(len(columns), np.uint64)
+        self._high = np.full(len(columns), _LAST_KEY, np.uint64)
+        self.value = np.full(len(columns), np.nan)
+        self.deficit = np.full(len(columns), np.nan)
+
+    @property
+    def done(self) -> bool:
+        """Whether every target is found."""
+        return not len(self._open)
+
+    @property
+    def capacity(self) -> int:
+        """How many values the next pass may keep for each target."""
+        return max(1, self._budget // len(self._open))
+
+    def guess(self, sample: Floats) -> None:
+        """Start each bracket around the matching quantile of a sample of the rows."""
+        size = len(sample)
+        ordered = np.sort(_to_keys(sample), axis=0)
+        share = self._ranks / self._count
+        margin = _GUESS_SIGMAS * np.sqrt(size * share * (1 - share)) + _GUESS_SIGMAS
+        first = np.floor(size * share - margin).astype(np.int64)
+        last = np.ceil(size * share + margin).astype(np.int64)
+        self._low = np.where(first < 0, self._low, ordered[first.clip(0), self._columns])
+        self._high = np.where(
+            last >= size, self._high, ordered[last.clip(max=size - 1), self._columns]
+        )
+
+    def brackets(self) -> Brackets:
+        """What to ask of the next pass."""
+        low, high = self._low[self._open], self._high[self._open]
+        bits = min(12, max(2, self.capacity.bit_length() - 1))
+        shift = [max(0, width.bit_length() - bits) for width in (high - low).tolist()]
+        columns = self._columns[self._open].astype(np.int64)
+        return Brackets(columns, low, high, np.array(shift, np.uint64), 1 << bits, self.capacity)
+
+    def update(self, brackets: Brackets, tally: Tally) -> None:
+        """Resolve or narrow each target with a whole pass's tally."""
+        order = np.lexsort((tally.kept, tally.owners))
+        kept = tally.kept[order]
+        starts = np.searchsorted(tally.owners[order], np.arange(len(self._open) + 1))
+        for t, target in enumerate(self._open.tolist()):
+            low, high = int(brackets.low[t]), int(brackets.high[t])
+            counts = tally.histogram[t].cumsum()
+            rank = self._ranks[target] - tally.below[t]
+            if rank < 1:
+                low, high = 0, low - 1
+            elif rank > counts[-1]:
+                low, high = high + 1, _LAST_KEY
+            elif tally.least[t] == tally.most[t]:
+                self._resolve(target, np.array([_from_key(tally.least[t])]), tally, t)
+            elif counts[-1] <= brackets.capacity:
+                self._resolve(target, kept[starts[t] : starts[t] + rank], tally, t)
+            else:
+                width = 1 << int(brackets.shift[t])
+                low += int(np.searchsorted(counts, rank)) * width
+                low, high = max(low, int(tally.least[t])), min(low + width - 1, int(tally.most[t]))
+            self._low[target], self._high[target] = low, high
+        self._open = self._open[np.isnan(self.value[self._open])]
+
+    def _resolve(self, target: int, ascending: Floats, tally: Tally, t: int) -> None:
+        """`ascending` runs from the bracket's first value to the answer."""
+        value = self.value[target] = ascending[-1]
+        parts = [tally.below[t] * value, *-tally.below_sum[:, t], (value - ascending).sum()]
+        self.deficit[target] = max(0.0, math.fsum(parts))
