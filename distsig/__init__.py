@@ -1,1 +1,65 @@
-"""distsig."""
+"""Generate economic scenarios, test them against history as whole paths, and measure their risk."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from distsig._version import __version__
+from distsig.errors import DistsigError, DistsigWarning, InputError, RunError, StoreError
+
+if TYPE_CHECKING:
+    from distsig import models
+    from distsig.cube.schema import as_scenarios
+    from distsig.cube.store_write import save_scenarios
+    from distsig.io.history import read_history
+    from distsig.io.scenarios import open_scenarios
+    from distsig.models.simulation import simulate
+    from distsig.risk.measures import measure_risk
+    from distsig.signatures.api import log_signature, signature
+    from distsig.validation.api import validate
+    from distsig.validation.result import ValidationResult
+
+__all__ = [
+    "DistsigError",
+    "DistsigWarning",
+    "InputError",
+    "RunError",
+    "StoreError",
+    "ValidationResult",
+    "__version__",
+    "as_scenarios",
+    "log_signature",
+    "measure_risk",
+    "models",
+    "open_scenarios",
+    "read_history",
+    "save_scenarios",
+    "signature",
+    "simulate",
+    "validate",
+]
+
+# Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
+_HOMES = {
+    "ValidationResult": "validation.result",
+    "as_scenarios": "cube.schema",
+    "log_signature": "signatures.api",
+    "measure_risk": "risk.measures",
+    "open_scenarios": "io.scenarios",
+    "read_history": "io.history",
+    "save_scenarios": "cube.store_write",
+    "signature": "signatures.api",
+    "simulate": "models.simulation",
+    "validate": "validation.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("distsig.models")
+    if name in _HOMES:
+        return getattr(import_module(f"distsig.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'distsig' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
