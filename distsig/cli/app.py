@@ -1,0 +1,101 @@
+"""The program: its commands, its messages and its exit codes."""
+
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from distsig._version import __version__
+from distsig.cli import analysis_commands, job_commands, model_commands
+from distsig.errors import DistsigError, DistsigWarning, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    job_commands.run,
+    analysis_commands.inspect,
+    model_commands.fit,
+    model_commands.simulate,
+    analysis_commands.validate,
+    analysis_commands.risk,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"distsig {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Generate economic scenarios, test them against history, and measure their risk."""
+
+
+class _ToStderr(logging.Handler):
+    """Looks the stream up each time, because a progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    logger, handler, usual = logging.getLogger("distsig"), _ToStderr(), warnings.showwarning
+    seen = set()
+
+    def show(message: Any, category: type[Warning], *args: Any, **keywords: Any) -> None:
+        if not issubclass(category, DistsigWarning):
+            usual(message, category, *args, **keywords)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings(action="always", category=DistsigWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(message: object, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit: 0 done, 1 failed, 2 bad input or usage."""
+    # Unwinding, unlike the default action, shuts a local cluster down.
+    previous = signal.signal(signal.SIGTERM, lambda *_: _fail("stopped by SIGTERM.", 143))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name the terminal cannot show is no reason to fail
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _messages_on_stderr():
+            app(arguments, prog_name="distsig")
+    except InputError as error:
+        _fail(error, 2)
+    except (DistsigError, OSError) as error:
+        _fail(error, 1)
+    except MemoryError:
+        _fail("out of memory. Use fewer steps or assets, or smaller blocks.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,120 @@
+"""`distsig fit` and `distsig simulate`."""
+
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from distsig.cli import options
+from distsig.cli.options import Column, Kind, MemoryLimit, Overwrite, Scheduler, Workers
+from distsig.errors import DistsigWarning
+
+
+class _Start(StrEnum):
+    LONG_RUN = "long-run"
+    HISTORY = "history"
+
+
+Start = Annotated[
+    _Start | None, Option(help="Start lmarch from its long-run state or the end of the history.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A model parameter, such as nrc=true. Repeatable."),
+]
+
+
+def _parameters(items: list[str] | None) -> dict[str, Any]:
+    from distsig.core.settings import load_yaml
+
+    texts = options.pairs("--set", items or [])
+    return {name: load_yaml(text, f"--set {name}") for name, text in texts.items()}
+
+
+def fit(
+    model: Annotated[str, Argument(metavar="MODEL", help="gbm, lmarch, or a plug-in's name.")],
+    history: Annotated[list[str], options.HISTORY],
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="The model file; by default it is printed.")
+    ] = None,
+    step: Annotated[
+        str | None, Option(metavar="SPAN", help="Of the returns; by default the history's own.")
+    ] = None,
+    start: Start = None,
+    set_: Set = None,
+    column: Column = None,
+    kind: Kind = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a model to a history."""
+    from distsig.jobs.steps import make_model
+
+    fitted = make_model(
+        name=model,
+        parameters={**_parameters(set_), **({} if step is None else {"step": step})},
+        history=options.load_history(history, column, kind),
+        start=start,
+        simulation_step=None,
+    )
+    if out is None:
+        print(fitted.to_yaml(), end="")
+    else:
+        fitted.save(out, overwrite=overwrite)
+        print(f"Wrote {out}: {fitted.name}, {len(fitted.assets)} asset(s)")
+
+
+def simulate(
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A model file, or a model's name to fit to --history.")
+    ],
+    out: Annotated[str, Option(metavar="X.zarr", help="The scenario store to write.")],
+    paths: Annotated[int, Option(metavar="N", help="How many paths.")],
+    horizon: Annotated[str, Option(metavar="SPAN", help="How far ahead, such as 20y.")],
+    step: Annotated[str, Option(metavar="SPAN", help="Such as 1d, 1mo or 1y.")] = "1mo",
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same paths.")] = 0,
+    history: Annotated[list[str] | None, options.HISTORY] = None,
+    start: Start = None,
+    set_: Set = None,
+    column: Column = None,
+    kind: Kind = None,
+    dtype: Annotated[str, Option(metavar="TYPE", help="Store float32 or float64.")] = "float32",
+    chunk_paths: Annotated[int | None, Option(metavar="N", help="Paths in a block.")] = None,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw scenarios into a store. Run it again to resume after an interruption."""
+    import distsig
+    from distsig.cli.session import session
+    from distsig.jobs.steps import make_model
+    from distsig.models.registry import model_names
+
+    is_file = model not in model_names() and bool(Path(model).suffix or Path(model).is_file())
+    if is_file and history and start != _Start.HISTORY:
+        message = (
+            "A model file is not fitted again, so --history matters only with --start history."
+        )
+        warnings.warn(message, DistsigWarning, stacklevel=1)
+    chosen = make_model(
+        name=model,
+        file=model if is_file else None,
+        parameters=_parameters(set_),
+        history=options.load_history(history, column, kind) if history else None,
+        start=start,
+        simulation_step=step,
+    )
+    cube = distsig.simulate(
+        chosen,
+        paths=paths,
+        horizon=horizon,
+        step=step,
+        seed=seed,
+        dtype=dtype,
+        chunk_paths=chunk_paths,
+    )
+    with session(workers=workers, memory_limit=memory_limit, scheduler=scheduler):
+        distsig.save_scenarios(cube, out, overwrite=overwrite)
+    print(f"Wrote {out}: {paths:,} paths × {cube.shape[1] - 1} steps × {cube.shape[2]} asset(s)")

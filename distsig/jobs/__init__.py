@@ -1,0 +1,1 @@
+"""Configured jobs: their schema, their cluster and their run folder."""

@@ -1,0 +1,157 @@
+"""The schema of a job's YAML file. `docs/jobs.md` describes every key."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from distsig.core.files import PathLike, local_path
+from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
+from distsig.errors import suggest
+from distsig.io.examples import PREFIX
+from distsig.validation.api import Options
+
+Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
+_FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
+
+
+class HistorySection(Settings):
+    """The arguments of `read_history`."""
+
+    source: Names
+    column: Names | None = None
+    kind: Any = None
+
+
+class SimulationSection(Settings):
+    """The arguments of `simulate`."""
+
+    paths: Count
+    horizon: str
+    step: str = "1mo"
+    dtype: Literal["float32", "float64"] = "float32"
+    chunk_paths: Count | None = None
+
+
+class ModelEntry(Settings):
+    """One source of scenarios. Other keys are the model's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+
+    model: str | None = None
+    file: str | None = None
+    scenarios: str | None = None
+    start: Literal["long-run", "history"] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = ("model", "file", "scenarios")
+        given = sum(getattr(self, key) is not None for key in sources)
+        if given != 1:
+            hints = [suggest(key, sources) for key in self.parameters if not given]
+            hint = next((f" {hint}" for hint in hints if hint.endswith("?")), "")
+            raise ValueError(f"Give exactly one of 'model', 'file' and 'scenarios'.{hint}")
+        if self.scenarios is not None and (self.parameters or self.start):
+            raise ValueError("Stored scenarios take no other keys.")
+        return self
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keys that go to the model."""
+        return dict(self.model_extra or {})
+
+
+class ValidationSection(Settings):
+    """The arguments of `validate`."""
+
+    significance: Number = Options.significance
+    assets: dict[str, str] | Names | None = None
+    window: str | None = None
+    step: str | None = None
+    depth: Count = Options.depth
+    transform: str | None = Options.transform
+    log_signature: bool = Options.log_signature
+    rescale: str = Options.rescale
+    engine: str = Options.engine
+
+
+class RiskSection(Settings):
+    """The arguments of `measure_risk`."""
+
+    levels: Annotated[tuple[Number, ...], OneOrMore] = (0.99,)
+    horizons: Names | None = None
+    weights: dict[str, Number] | None = None
+
+
+class ClusterSection(Settings):
+    """Where the work runs."""
+
+    workers: Annotated[Count, Field(ge=1)] | None = None
+    memory_limit: str | None = None
+    scheduler: str | None = None
+
+
+class Job(Settings):
+    """A whole job."""
+
+    title: str | None = None
+    seed: Count = Field(default=0, ge=0)
+    history: HistorySection | None = None
+    simulation: SimulationSection | None = None
+    models: dict[str, ModelEntry] = Field(min_length=1)
+    validation: ValidationSection | None = None
+    risk: RiskSection = RiskSection()
+    cluster: ClusterSection = ClusterSection()
+
+    @field_validator("history", mode="before")
+    @classmethod
+    def _sources_alone(cls, value: Any) -> Any:
+        return {"source": value} if isinstance(value, str | list) else value
+
+    @field_validator("validation", mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return None if value is False else {} if value is True or value is None else value
+
+    @field_validator("models")
+    @classmethod
+    def _usable_as_file_names(cls, models: dict[str, ModelEntry]) -> dict[str, ModelEntry]:
+        for name in models:
+            if not _FILE_NAME.fullmatch(name):
+                raise ValueError(
+                    f"The name {name!r} is used for files, so it can hold only letters, digits, "
+                    "spaces and _ . + -, and must begin with a letter or digit."
+                )
+        if len({name.casefold() for name in models}) < len(models):
+            raise ValueError("Names are used for files, so they must differ by more than case.")
+        return models
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.history is not None and "validation" not in self.model_fields_set:
+            self.__dict__["validation"] = ValidationSection()
+        if self.validation is not None and self.history is None:
+            raise ValueError("'validation' needs a 'history'.")
+        if self.simulation is None and any(m.scenarios is None for m in self.models.values()):
+            raise ValueError("Add a 'simulation' section, with 'paths' and 'horizon'.")
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        """The job with every default filled in, in a form that reads back the same."""
+        data = self.model_dump(mode="json")
+        for name, entry in self.models.items():
+            data["models"][name] = entry.model_dump(mode="json", exclude_unset=True)
+        return {**data, "validation": data["validation"] or False}
+
+
+def load_job(path: PathLike) -> Job:
+    """Read and check a job file."""
+    return parse(Job, read_yaml(path), str(path))
+
+
+def locate(name: str, config: PathLike) -> str:
+    """Resolve a file named in a job against the job file's folder."""
+    if name.startswith(PREFIX) or "://" in name:
+        return name
+    return str(local_path(config).parent / Path(name).expanduser())

@@ -1,0 +1,88 @@
+"""The steps that jobs and single commands share."""
+
+import inspect
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from distsig.cube.grid import MONTH, format_span, parse_span
+from distsig.cube.reduce import Analysis, analyse
+from distsig.cube.schema import check_cube
+from distsig.errors import InputError
+from distsig.io.calendar import native_step, sample, shared_step
+from distsig.models import LMARCH, Model, load_model
+from distsig.models.registry import build_model, find_model
+from distsig.report.assessment import FAN_QUANTILES, Assessment
+from distsig.stats.quantiles import fan
+
+log = logging.getLogger(__name__)
+
+_AMPLE_RETURNS = 36
+
+
+def fitting_step(history: xr.DataArray, simulation_step: str) -> str:
+    """Fit at the simulation's step, but no coarser than monthly and not on too few returns.
+
+    Daily returns, scaled up, misstate monthly risk when they are autocorrelated or when markets
+    close at different hours.
+    """
+    native = native_step(history.indexes["date"])
+    step = min(parse_span(simulation_step, "step"), MONTH)
+    usable = shared_step(native, step) == step and len(sample(history, step).ticks) > _AMPLE_RETURNS
+    return format_span(step if usable else native)
+
+
+def make_model(
+    *,
+    name: str | None = None,
+    file: str | None = None,
+    parameters: Mapping[str, Any],
+    history: xr.DataArray | None,
+    start: str | None,
+    simulation_step: str | None,
+) -> Model:
+    """A model from a file, from its `assets` and other parameters, or else fitted to a history."""
+    if file is not None:
+        loaded = load_model(file)
+        model = loaded.replace(**parameters) if parameters else loaded
+    elif "assets" in parameters:
+        model = build_model(find_model(name), parameters)
+    else:
+        kind = find_model(name)
+        if history is None:
+            raise InputError(
+                f"The model {kind.name!r} needs a history to be fitted to, or its own 'assets' and "
+                "their parameters."
+            )
+        if "history" in parameters:
+            raise InputError("A model takes no 'history' of its own; all share the one given.")
+        if simulation_step and "step" in inspect.signature(kind.fit).parameters:
+            parameters = {"step": fitting_step(history, simulation_step), **parameters}
+            log.info("Fitting %s to returns at a step of %s", kind.name, parameters["step"])
+        model = kind.fit(history, **parameters)
+
+    if start is None:
+        return model
+    if start == "long-run":
+        return model.replace(past=None) if isinstance(model, LMARCH) else model
+    if history is None or not isinstance(model, LMARCH):
+        raise InputError("To start from a history, give one, and a model with a memory: lmarch.")
+    started = model.starting_from(history)
+    return started.replace(initial=parameters["initial"]) if "initial" in parameters else started
+
+
+def assess(
+    name: str,
+    cube: xr.DataArray,
+    *,
+    validation: Analysis[Any] | None = None,
+    risk: Analysis[Any] | None = None,
+) -> Assessment:
+    """Everything that a report shows about one cube, from shared passes over it."""
+    layout = check_cube(cube)[1]
+    wanted = {"fan": fan(layout, FAN_QUANTILES), "validation": validation, "risk": risk}
+    analyses = {key: analysis for key, analysis in wanted.items() if analysis is not None}
+    results = dict(zip(analyses, analyse(cube, [*analyses.values()]), strict=True))
+    return Assessment(name, layout, cube.attrs.get("model"), cube.attrs.get("seed"), **results)

@@ -1,0 +1,53 @@
+"""What is known about one scenario set, in the form that reports read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from distsig.cube.grid import format_span
+from distsig.cube.schema import Layout
+from distsig.risk.measures import risk_table
+from distsig.validation.result import ValidationResult
+
+FAN_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The results for one cube. `model` and `seed` are None if the cube does not record them."""
+
+    name: str
+    layout: Layout
+    model: str | None
+    seed: int | None
+    fan: xr.DataArray
+    validation: ValidationResult | None = None
+    risk: xr.Dataset | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as in a run's results.json."""
+        return {
+            "model": self.model,
+            "seed": self.seed,
+            **describe_layout(self.layout),
+            "validation": self.validation and self.validation.to_dict(),
+            "risk": None if self.risk is None else risk_table(self.risk).to_dict("records"),
+            "fan": {
+                "years": self.fan["time"].values.tolist(),
+                "quantiles": self.fan["quantile"].values.tolist(),
+                "values": {a: self.fan.sel(asset=a).values.T.tolist() for a in self.layout.assets},
+            },
+        }
+
+
+def describe_layout(layout: Layout) -> dict[str, Any]:
+    """A cube's shape and labels as plain values."""
+    return {
+        "assets": list(layout.assets),
+        "kinds": dict(zip(layout.assets, layout.kinds, strict=True)),
+        "paths": layout.paths,
+        "steps": layout.grid.steps,
+        "step": format_span(layout.grid.step),
+        "horizon": format_span(layout.grid.horizon),
+    }
