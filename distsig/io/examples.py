@@ -65,5 +65,5 @@ def example_file(name: str) -> Path:
 
 def read_example(name: str) -> tuple[pd.DataFrame, str]:
     """An example as a one-column table, with its kind."""
-    table = pd.read_csv(example_file(name), na_values=".", float_precision="round_trip")
+    table = pd.read_csv(example_file(name), na_values=".")
     return EXAMPLES[name].read(table).to_frame(name), EXAMPLES[name].kind

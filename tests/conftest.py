@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+
+import dask
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "distsig",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("distsig")
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Two worker processes. Threads would hide faults in pickling."""
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def client(cluster):
+    from distributed import Client
+
+    with Client(cluster) as connected:
+        yield connected
+
+
+@pytest.fixture
+def no_compute():
+    """Fail if anything is computed."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("a lazy call computed")
+
+    with dask.config.set(scheduler=refuse):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("DISTSIG_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("set DISTSIG_REFERENCE_DATA to the folder of publishers' files")
+    return Path(folder)
