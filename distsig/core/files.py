@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from uuid import uuid4
 
-from distsig.errors import InputError, RunError
+from distsig.errors import InputError, RunError, StoreError
 
 PathLike = str | os.PathLike[str]
 
@@ -27,6 +27,16 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     if target.exists() and not overwrite:
         raise InputError(f"{path} already exists. Choose another name, or ask to overwrite it.")
     return target
+
+
+def check_space(target: Path, needed: int) -> None:
+    """Refuse to begin writing scenarios that the disk cannot hold."""
+    free = shutil.disk_usage(next(p for p in (target, *target.parents) if p.exists())).free
+    if needed > free:
+        raise StoreError(
+            f"The scenarios need {needed / 1e9:,.1f} GB, but the disk of {target} has "
+            f"{free / 1e9:,.1f} GB free. Make room, or save fewer paths."
+        )
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> Path:

@@ -112,7 +112,13 @@ class _Dumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
+    def represent_str(self, data: str) -> Any:
+        # Only double quotes escape the characters that YAML would read as line breaks.
+        style = None if data.isprintable() else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
 
+
+_Dumper.add_representer(str, _Dumper.represent_str)
 _TAG = "tag:yaml.org,2002:"
 _Loader.yaml_implicit_resolvers = {
     start: [(tag, rule) for tag, rule in rules if tag in (_TAG + "null", _TAG + "merge")]

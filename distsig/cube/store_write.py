@@ -10,7 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike, local_path, recover_swap, staged, swap_in
+from distsig.core.files import PathLike, check_space, local_path, recover_swap, staged, swap_in
 from distsig.cube import store_format
 from distsig.cube.execute import compute
 from distsig.cube.schema import Layout, as_blocks, check_cube
@@ -34,8 +34,10 @@ def save_scenarios(cube: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
         Replace a store that distsig wrote. The old one stays readable until the new one is whole.
         No other folder or file is ever replaced.
     """
-    plan = _Plan(cube)
     folder = local_path(path)
+    if _is_free(folder):  # before planning, which for an absurd request takes long itself
+        check_space(folder, check_cube(cube)[0].nbytes)
+    plan = _Plan(cube)
     try:
         recover_swap(folder)
         target = _choose_target(folder, plan.fingerprint, overwrite)
@@ -164,13 +166,7 @@ class _Plan:
         return sorted(absent + [i for i, ok in zip(present, verdicts, strict=True) if not ok])
 
     def _check_space(self, folder: Path, blocks: int) -> None:
-        needed = blocks * self.chunk_paths * (self.cube.nbytes // self.layout.paths)
-        free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-        if needed > free:
-            raise StoreError(
-                f"The scenarios need {needed / 1e9:,.1f} GB, but the disk of {folder} has "
-                f"{free / 1e9:,.1f} GB free. Make room, or save fewer paths."
-            )
+        check_space(folder, blocks * self.chunk_paths * (self.cube.nbytes // self.layout.paths))
 
 
 def _write_block(

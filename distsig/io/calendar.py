@@ -94,7 +94,7 @@ def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[n
             "one trading day. Use a step of 1w or 1mo."
         )
     if per_year > 330:  # quoted seven days a week
-        rows = rows[dates.dayofweek < 5]
+        rows = rows[dates.day_of_week < 5]
         days = np.diff(dates.values[rows]) / np.timedelta64(1, "D")
     # A gap's length in trading days is unknown: jump far enough that no stride can bridge it.
     jumps = np.where(days > _LONGEST_HOLIDAY, 2**32, 1)

@@ -18,7 +18,7 @@ def innovation(normals, mixing, gamma, freedom):
 
 
 def zumbach_path(model, dt, steps, seed, path, past=None):
-    """`model` must spell out skew, nrc_coefficients and long_run_weight. `past` is prices at `dt`."""
+    """`model` spells out skew, nrc_coefficients and long_run_weight. `past` is prices at `dt`."""
     streams, assets = Streams(seed, path, 1), len(model.assets)
     normals = streams.normal(steps * assets, stream=0).reshape(steps, assets)
     freedom = model.degrees_of_freedom

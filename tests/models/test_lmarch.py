@@ -136,8 +136,10 @@ class TestSection11:
         plain, (low, high) = self.spread()
         narrow, (narrow_low, narrow_high) = self.spread(nrc=True)
         wide, (wide_low, wide_high) = self.spread(drift_uncertainty=True)
-        assert narrow < 0.9 * plain
-        assert wide > 1.2 * plain
+        # The relative error of a ratio of two standard deviations, for a kurtosis of up to 9.
+        error = SIGMAS * (2 * (9 - 1) / (4 * self.PATHS)) ** 0.5
+        assert narrow / plain < 1 - error
+        assert wide / plain > 1 + error
         assert wide_low < low < narrow_low < narrow_high < high < wide_high
 
     def test_drift_uncertainty_widens_the_gaussian_model_by_the_exact_factor(self):

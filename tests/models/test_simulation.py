@@ -111,5 +111,5 @@ def test_a_users_model_of_the_wrong_shape_is_named():
 
 
 def test_a_price_that_float32_cannot_hold_is_an_error():
-    with pytest.raises(InputError, match="'equity' is infinite"):
+    with pytest.raises(InputError, match="is infinite in path"):
         cube(gbm(drift=3), paths=5, horizon="40y", dtype="float32").compute()
