@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
@@ -52,3 +53,20 @@ def reference_data():
     if not folder:
         pytest.skip("set DISTSIG_REFERENCE_DATA to the folder of publishers' files")
     return Path(folder)
+
+
+@pytest.fixture
+def distsig_cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    from distsig.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stopped.value.code, out=out, err=err)
+
+    return run

@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distsig
+from tests.helpers import monthly_history
+
+SIMULATE = ("--paths", 2000, "--horizon", "2y", "--seed", 1, "--out", "s.zarr")
+
+
+@pytest.fixture
+def cli(distsig_cli):
+    """With a history h.csv and scenarios s.zarr in the working folder."""
+    monthly_history(assets=("equity", "bond")).to_csv("h.csv")
+    assert distsig_cli("simulate", "lmarch", "--history", "h.csv", *SIMULATE).code == 0
+    return distsig_cli
+
+
+def test_inspect(cli):
+    history, table = json.loads(cli("inspect", "h.csv", "--json").out), monthly_history()
+    assert (history["type"], history["assets"]) == ("history", ["equity", "bond"])
+    assert (history["start"], history["end"]) == ("1979-12-31", "2009-12-31")
+    assert (history["observations"], history["first"]["bond"]) == (len(table), 100)
+    cube = json.loads(cli("inspect", "s.zarr", "--json").out)
+    assert (cube["type"], cube["paths"], cube["steps"]) == ("scenarios", 2000, 24)
+    assert "2,000 paths" in cli("inspect", "s.zarr").out
+
+
+def test_fit_then_simulate_equals_simulate_alone(cli):
+    assert cli("fit", "lmarch", "--history", "h.csv", "--out", "m.yaml").code == 0
+    assert cli("simulate", "m.yaml", *SIMULATE[:-1], "t.zarr").code == 0
+    np.testing.assert_array_equal(*map(distsig.open_scenarios, ("s.zarr", "t.zarr")))
+    assert "nrc: true" in cli("fit", "lmarch", "--history", "h.csv", "--set", "nrc=true").out
+
+
+def test_validate_prints_one_object_and_writes_a_report(cli):
+    done = cli("validate", "s.zarr", "--history", "h.csv", "--json", "--report", "r.html")
+    expected = distsig.validate(distsig.open_scenarios("s.zarr"), "h.csv")
+    result = json.loads(done.out)
+    assert (done.code, result["p_value"], result["rejected"]) == (0, expected.p_value, False)
+    assert "Not rejected" in Path("r.html").read_text()
+
+
+def test_risk_on_threads_and_on_a_scheduler_agree(cli, cluster):
+    command = ("risk", "s.zarr", "--level", 0.99, "--horizon", "1y", "--json")
+    local, remote = cli(*command), cli(*command, "--scheduler", cluster.scheduler_address)
+    assert local.out == remote.out
+    assert "dashboard at http://127.0.0.1" in remote.err
+    returns = np.sort(distsig.open_scenarios("s.zarr").values[:, 12, 0].astype(float) - 1)
+    assert json.loads(local.out)["risk"][0]["value_at_risk"] == -returns[19]
+
+
+def test_progress_bars_go_to_standard_error(cli, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    done = cli("risk", "s.zarr", "--json", "--weight", "equity=0.6", "--weight", "bond=0.4")
+    assert json.loads(done.out)["risk"][-1]["asset"] == "portfolio"
+    assert "100%" in done.err
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("inspect absent.csv", "no file"),
+        ("risk absent.zarr", "no file"),
+        ("risk s.zarr --level 99", "write 0.99"),
+        ("risk s.zarr --horizon 3y", "longer than the scenarios"),
+        ("risk s.zarr --weight equity=lots", "--weight takes a share"),
+        ("risk s.zarr --workers 2 --scheduler 127.0.0.1:1", "either"),
+        ("risk s.zarr --memory-limit plenty", "not a size"),
+        ("validate s.zarr --history example:sp500", "assets do not match"),
+        ("validate s.zarr --history h.csv --report h.csv", "already exists"),
+        ("fit garch --history h.csv", "Unknown model"),
+        ("simulate gbm --paths 5 --horizon 1y --out t.zarr", "needs a history"),
+        ("simulate gbm --history h.csv --paths 5 --horizon 1y --out s.zarr", "already exists"),
+        ("run absent.yaml", "no file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_cause(cli, command, words):
+    done = cli(*command.split())
+    assert (done.code, done.out) == (2, "")
+    assert words in done.err
+
+
+def test_run_starts_its_own_cluster(cli):
+    job = "history: h.csv\nmodels: {mine: {scenarios: s.zarr}}\ncluster: {workers: 1}"
+    Path("job.yaml").write_text(job)
+    command = [sys.executable, "-m", "distsig", "run", "job.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "1 worker(s), dashboard at http://127.0.0.1" in done.stderr
+    assert "Not rejected" in done.stdout
+    assert Path("runs/job/report.html").is_file()
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, distsig.cli; print({'dask', 'numba', 'xarray'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
