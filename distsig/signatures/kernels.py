@@ -75,6 +75,46 @@ def _append_segment(
 
 
 @helper
+def _axis_recipes(starts: Ints, letters: Ints, width: int) -> Ints:
+    """For each segment that moves one channel, the updates (target, source, k) that append it.
+
+    A word followed by k copies of the letter gains the word's own term times moveᵏ / k!. Longer
+    words go first, so that every source is still as it was.
+    """
+    depth = len(starts) - 2
+    count = starts[1 : depth + 1].sum() if letters.shape[1] == 1 else 0
+    recipes = np.empty((len(letters), count, 3), np.int64)
+    for segment in range(len(letters) if count else 0):
+        entry = 0
+        for level in range(depth, 0, -1):
+            suffix, stride = letters[segment, 0], width
+            for k in range(1, level + 1):
+                for word in range(starts[level - k + 1] - starts[level - k]):
+                    recipes[segment, entry, 0] = starts[level] + word * stride + suffix
+                    recipes[segment, entry, 1] = starts[level - k] + word
+                    recipes[segment, entry, 2] = k
+                    entry += 1
+                suffix, stride = suffix * width + letters[segment, 0], stride * width
+    return recipes
+
+
+@helper
+def _append_axis_step(
+    signature: Floats, recipes: Ints, depth: int, move: Floats, powers: Floats
+) -> None:
+    """Append a whole step of one asset's lead-lag path: one flat loop, not five nested ones."""
+    power = load(move, 0)
+    for k in range(1, depth + 1):
+        store(powers, k, power)
+        power = power * load(move, 0) * (1.0 / (k + 1))
+    for segment in range(len(recipes)):
+        for entry in range(recipes.shape[1]):
+            target, source = recipes[segment, entry, 0], recipes[segment, entry, 1]
+            gain = load(signature, source) * load(powers, recipes[segment, entry, 2])
+            store(signature, target, load(signature, target) + gain)
+
+
+@helper
 def _logarithm(signature: Floats, starts: Ints, out: Floats) -> None:
     """log(1 + x) = x(1 − x(1/2 − x(1/3 − ...))) in the truncated tensor algebra."""
     depth = len(starts) - 2
@@ -118,18 +158,22 @@ def signature_kernel(
     increments, move = table(points * channels), table(channels + shift)
     signature, scratch = table(terms), table(terms)
     row_starts, columns, weights = basis
+    recipes = _axis_recipes(starts, letters, width)
     if timed:
         store(move, 0, 1.0 / (steps * len(letters)))
 
     for first in range(0, count, LANES):
         _read_increments(paths, first, difference, increments)
         for row in range(terms):
-            store(signature, row, 0.0)
+            store(signature, row, 0.0 if row else 1.0)
         for step in range(steps):
             for c in range(channels):
                 store(move, shift + c, load(increments, step * channels + c))
-            for segment in range(len(letters)):
-                _append_segment(signature, starts, letters[segment], move, scratch, width)
+            if recipes.shape[1]:
+                _append_axis_step(signature, recipes, len(starts) - 2, move, scratch)
+            else:
+                for segment in range(len(letters)):
+                    _append_segment(signature, starts, letters[segment], move, scratch, width)
         if logarithm:
             _logarithm(signature, starts, scratch)
             for term in range(out.shape[1]):
