@@ -32,7 +32,7 @@ def numpy_block(model: LMARCH, paths: int, rng: np.random.Generator) -> Floats:
     prices[: now + 1] = p.prices[:, None]
     theta = 1 - p.mixing_mean**2
     for t in range(now, now + STEPS):
-        covariance[:, rows, columns] = p.base + averages.sum(axis=0)
+        covariance[:, rows, columns] = p.base + np.tensordot(p.gain, averages, 1)
         root = np.linalg.cholesky(covariance)
         mixing = np.sqrt((p.freedom - 2) / rng.chisquare(p.freedom, (paths, 1)))
         innovations = rng.standard_normal((paths, assets)) * mixing
@@ -50,9 +50,8 @@ def numpy_block(model: LMARCH, paths: int, rng: np.random.Generator) -> Floats:
         moved = np.maximum(prices[t] * growth, p.floor)
         prices[t + 1] = np.where(prices[t] <= p.floor, p.floor, moved)
         np.multiply(shocks[:, rows], shocks[:, columns], out=product)
-        for average, decay, gain in zip(averages, p.decay, p.gain, strict=True):
-            average *= decay
-            average += gain * product
+        averages *= p.decay[:, None, None]
+        averages += product
     return prices[now:].swapaxes(0, 1)
 
 
@@ -76,7 +75,7 @@ if __name__ == "__main__":
     assert (abs(ends[0].std(axis=0) - ends[1].std(axis=0)) < 9 * error).all()
 
     rivals = {f"NumPy, blocks of {b}": partial(with_numpy, model, b) for b in (256, 1024, 4096)}
-    seconds = race({"distsig": partial(with_distsig, model), **rivals})
+    seconds = race({"distsig": partial(with_distsig, model), **rivals}, rounds=9)
     print(machine())
     for name, time in seconds.items():
         ratio = time / seconds["distsig"]

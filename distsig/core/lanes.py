@@ -186,6 +186,20 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a × b + c with one rounding, which IEEE 754 defines, so all processors agree on it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        given = zip(args, signature.args, strict=True)
+        vectors = [_broadcast(context, builder, value, kind, c) for value, kind in given]
+        kind = ir.FunctionType(vectors[0].type, [vectors[0].type] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64")
+        return builder.call(function, vectors)
+
+    return c(a, b, c), emit
+
+
+@intrinsic
 def reinterpret(typing: Any, value: Any) -> Any:
     """The bits of a float64 vector as uint64, or the other way round."""
     other = _WORDS if value == _FLOATS else _FLOATS

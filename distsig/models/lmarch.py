@@ -197,7 +197,7 @@ class LMARCH(Assumptions):
         shares, decay = (1 - weight) * memory.weights, memory.decays(dt)
         return {
             "base": weight * correlation[lower],
-            "averages": np.ascontiguousarray(state[:, *lower].T * shares),
+            "averages": np.ascontiguousarray(state[:, *lower].T / (1 - decay)),
             "decay": decay,
             "gain": shares * (1 - decay),
         }

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from distsig.core.elementary import table
 from distsig.core.jit import helper, kernel
-from distsig.core.lanes import LANES, Vector, full, load, sqrt, store, where
+from distsig.core.lanes import LANES, Vector, fma, full, load, sqrt, store, where
 from distsig.core.philox import Key, fill_gamma, fill_normal
 
 Floats = NDArray[np.float64]
@@ -30,7 +30,7 @@ class Process(NamedTuple):
     feedback: Floats  # (term, asset), γ δt / ΔT
     discount: Floats  # (term, asset), D(ΔT)
     base: Floats  # (packed,), the constant part of the covariance
-    averages: Floats  # (packed, component), weighted moving averages at time 0
+    averages: Floats  # (packed, component), moving averages at time 0, over 1 − decay
     decay: Floats  # (component,)
     gain: Floats  # (component,), weight × (1 − decay)
     freedom: float  # ν, or 0 for normal innovations
@@ -44,7 +44,7 @@ def _cholesky(matrix: Floats, assets: int, root: Floats, inverse_diagonal: Float
         row_j = j * (j + 1) // 2
         pivot = load(matrix, row_j + j)
         for k in range(j):
-            pivot = pivot - load(root, row_j + k) * load(root, row_j + k)
+            pivot = fma(load(root, row_j + k) * -1.0, load(root, row_j + k), pivot)
         pivot = sqrt(pivot)
         inverse = 1.0 / pivot
         store(root, row_j + j, pivot)
@@ -53,7 +53,7 @@ def _cholesky(matrix: Floats, assets: int, root: Floats, inverse_diagonal: Float
             row_i = i * (i + 1) // 2
             entry = load(matrix, row_i + j)
             for k in range(j):
-                entry = entry - load(root, row_i + k) * load(root, row_j + k)
+                entry = fma(load(root, row_i + k) * -1.0, load(root, row_j + k), entry)
             store(root, row_i + j, entry * inverse)
 
 
@@ -77,7 +77,7 @@ def _skew_innovations(
         row = i * (i + 1) // 2
         entry = sqrt(load(covariance, row + i)) * p.skew[i]
         for k in range(i):
-            entry = entry - load(root, row + k) * load(gamma, k)
+            entry = fma(load(root, row + k) * -1.0, load(gamma, k), entry)
         entry = entry * load(inverse_diagonal, i)
         store(gamma, i, entry)
         length = length + entry * entry
@@ -100,9 +100,9 @@ def _update_covariance(p: Process, shocks: Floats, averages: Floats, covariance:
             product = load(shocks, i) * load(shocks, j)
             total = full(base[entry])
             for k in range(len(decay)):
-                average = load(averages, row) * decay[k] + product * gain[k]
+                average = fma(load(averages, row), decay[k], product)
                 store(averages, row, average)
-                total = total + average
+                total = fma(average, gain[k], total)
                 row += 1
             store(covariance, entry, total)
             entry += 1
@@ -154,7 +154,7 @@ def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
             total = p.base[entry]
             for k in range(components):
                 store(averages, entry * components + k, p.averages[entry, k])
-                total += p.averages[entry, k]
+                total += p.averages[entry, k] * p.gain[k]
             store(covariance, entry, total)
 
         for t in range(points - 1):
@@ -174,7 +174,7 @@ def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
             for i in range(assets):
                 shock = full(0.0)
                 for j in range(i + 1):
-                    shock = shock + load(root, i * (i + 1) // 2 + j) * load(innovations, j)
+                    shock = fma(load(root, i * (i + 1) // 2 + j), load(innovations, j), shock)
                 store(shocks, i, shock)
             newest = _move_prices(p, drift, shocks, ring, t)
             if components:
