@@ -15,7 +15,9 @@ TRANSFORMS = [None, "time", "lead-lag", "time-lead-lag", "cumulative-lead-lag"]
 
 @pytest.fixture(scope="module")
 def iisignature():
-    return pytest.importorskip("iisignature", reason="the oracle needs a compiler; see the README")
+    return pytest.importorskip(
+        "iisignature", reason="the oracle needs a compiler; see docs/signatures.md"
+    )
 
 
 def walks(paths, points, channels, seed=0):
