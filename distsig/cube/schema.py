@@ -18,6 +18,8 @@ from distsig.errors import InputError, listing, suggest
 DIMS = ("path", "time", "asset")
 KINDS = ("price", "level")
 FORMAT_VERSION = 1
+MAX_ASSETS = 5_000
+MAX_PATH_VALUES = 20_000_000
 BLOCK_BYTES = 64 * 2**20
 _BLOCK_PATHS = 65_536
 
@@ -32,6 +34,13 @@ class Layout:
     grid: TimeGrid
     assets: tuple[str, ...]
     kinds: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        if (values := (self.grid.steps + 1) * len(self.assets)) > MAX_PATH_VALUES:
+            raise InputError(
+                f"One path would hold {values:,} values (times × assets); the limit is "
+                f"{MAX_PATH_VALUES:,}. Use a longer step or fewer assets."
+            )
 
     def position(self, asset: str) -> int:
         """Where an asset is along the last axis."""
@@ -89,7 +98,10 @@ def fault_remedy(value: float) -> str:
     """What to do about it."""
     if not np.isfinite(value):
         return "Every value must be finite: correct it or remove it."
-    return "A price must be positive. If this is a rate or another level, set its kind to 'level'."
+    return (
+        "A price must be positive. For a rate or another level set --kind level, and for returns "
+        "--values returns."
+    )
 
 
 def check_names(names: Sequence[object]) -> tuple[str, ...]:
@@ -97,11 +109,19 @@ def check_names(names: Sequence[object]) -> tuple[str, ...]:
     texts = tuple(str(name) for name in names)
     if not texts or not all(text.strip() for text in texts):
         raise InputError("There must be at least one asset, and every asset needs a name.")
+    if len(texts) > MAX_ASSETS:
+        raise InputError(f"{len(texts):,} assets are too many; the limit is {MAX_ASSETS:,}.")
     if repeated := [name for name, count in Counter(texts).items() if count > 1]:
         raise InputError(
             f"Asset names must differ, but {listing(repeated)} is used more than once."
         )
     return texts
+
+
+def matching(name: str, known: Sequence[str]) -> list[int]:
+    """Where a name is among others: as it is spelt, or else whatever its case."""
+    exact = [i for i, each in enumerate(known) if each == name]
+    return exact or [i for i, each in enumerate(known) if each.casefold() == name.casefold()]
 
 
 def resolve_kinds(

@@ -14,7 +14,7 @@ from distsig.errors import InputError
 
 _SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR: (360, 371)}
 _PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
-_LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
+LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Sampled:
     dates: pd.DatetimeIndex
     ticks: NDArray[np.int64]
     values: NDArray[np.float64]
+    cut_short: pd.Timestamp | None = None
+    """The history's last date, if the period that holds it is incomplete and so left out."""
 
     def runs(self) -> list[slice]:
         """The stretches without a gap."""
@@ -41,6 +43,15 @@ class Sampled:
             f"The history has {len(runs) - 1} gap(s), the first between {before:%Y-%m-%d} and "
             f"{after:%Y-%m-%d}. No return is taken across a gap."
         ]
+
+    def notes(self) -> list[str]:
+        """Sentences on the gaps and on an incomplete last period."""
+        if self.cut_short is None:
+            return self.gap_note()
+        ending = (
+            f"The last period is incomplete, ending on {self.cut_short:%Y-%m-%d}, and is left out."
+        )
+        return [*self.gap_note(), ending]
 
 
 def native_step(dates: pd.DatetimeIndex) -> Fraction:
@@ -78,16 +89,17 @@ def sample(history: xr.DataArray, step: Fraction) -> Sampled:
     unit = next((unit for unit in _PERIODS if not step % unit), DAY)
     rows, ticks = _trading_days(dates) if unit == DAY else _period_ends(dates, native, unit)
     stride = int(step / unit)
+    cut_short = dates[-1] if unit != DAY and len(dates) - 1 not in rows[-1:] else None
     if stride > 1 and len(ticks):
         due = (ticks - ticks[0]) % stride == 0
         rows, ticks = rows[due], ticks[due] // stride
-    return Sampled(step, dates[rows], ticks, history.values[rows])
+    return Sampled(step, dates[rows], ticks, history.values[rows], cut_short)
 
 
 def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     rows = np.arange(len(dates))
     days = np.diff(dates.values) / np.timedelta64(1, "D")
-    per_year = 365.25 / days[days <= _LONGEST_HOLIDAY].mean()
+    per_year = 365.25 / days[days <= LONGEST_HOLIDAY].mean()
     if per_year < 200 and len(dates) > 20:
         raise InputError(
             f"The history has about {per_year:.0f} observations a year, too few to count each as "
@@ -97,7 +109,7 @@ def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[n
         rows = rows[dates.day_of_week < 5]
         days = np.diff(dates.values[rows]) / np.timedelta64(1, "D")
     # A gap's length in trading days is unknown: jump far enough that no stride can bridge it.
-    jumps = np.where(days > _LONGEST_HOLIDAY, 2**32, 1)
+    jumps = np.where(days > LONGEST_HOLIDAY, 2**32, 1)
     return rows, np.concatenate([[0], np.cumsum(jumps)])[: len(rows)]
 
 

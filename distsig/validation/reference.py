@@ -11,7 +11,7 @@ import xarray as xr
 
 from distsig.cube.grid import common_step, format_span, steps_in
 from distsig.cube.reduce import Analysis, analyse
-from distsig.cube.schema import Layout, check_cube, labelled_assets
+from distsig.cube.schema import Layout, check_cube, labelled_assets, matching
 from distsig.errors import InputError, listing, suggest
 from distsig.io.calendar import native_step, sample, shared_step
 from distsig.io.history import read_history
@@ -57,25 +57,26 @@ class Reference:
             pairs = {name: name for name in ([assets] if isinstance(assets, str) else assets)}
         elif len(scenarios.assets) == len(self.assets) == 1:
             pairs = {scenarios.assets[0]: self.assets[0]}
-        elif absent := [name for name in scenarios.assets if name not in self.assets]:
+        elif absent := [name for name in scenarios.assets if not matching(name, self.assets)]:
             raise InputError(
                 f"The assets do not match: the scenarios' {listing(absent)} cannot be found in the "
                 f"history, which has {listing(self.assets)}. Choose the assets to test, or map "
-                "each to its column, with the option 'assets'."
+                "each to its column: --asset NAME=COLUMN, or 'assets' in Python and jobs."
             )
         else:
             pairs = {name: name for name in scenarios.assets}
         if not pairs:
             raise InputError("Choose at least one asset to test.")
-        for name, column in pairs.items():
+        for name, asked in pairs.items():
             kind = scenarios.kinds[scenarios.position(name)]
-            if column not in self.assets:
-                hint = suggest(column, self.assets)
-                raise InputError(f"The history has no asset {column!r}. {hint}")
+            if len(found := matching(str(asked), self.assets)) != 1:
+                hint = suggest(asked, self.assets)
+                raise InputError(f"The history has no asset {asked!r}. {hint}")
+            pairs[name] = column = self.assets[found[0]]
             if kind != (other := self.kinds[self.assets.index(column)]):
                 raise InputError(
                     f"The scenarios' {name!r} is a {kind}, but the history's {column!r} is a "
-                    f"{other}. Give them the same kind."
+                    f"{other}. Give them the same kind, with --kind."
                 )
         return pairs
 
@@ -95,7 +96,7 @@ class Reference:
         sampled = sample(self._data, step)
         stretches = whole_windows(sampled, steps)
         count = sum((stretch.stop - stretch.start - 1) // steps for stretch in stretches)
-        gaps = sampled.gap_note()
+        gaps = sampled.notes()
         check_enough("The history is too short", count, step * steps, gaps)
         for column, position, kind in zip(columns, positions, kinds, strict=True):
             values = sampled.values[:, position]

@@ -1,0 +1,65 @@
+"""Aligning series into one history."""
+
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distsig.cube.grid import DAY, format_span
+from distsig.errors import InputError
+from distsig.io.calendar import native_step, sample
+from distsig.io.histories.series import RANGE, Series
+
+
+def join(parts: list[Series]) -> xr.DataArray:
+    """Keep the days that all share, or the periods of the coarsest."""
+    frames, notes = [part.frame for part in parts], []
+    if not all(frame.index.equals(frames[0].index) for frame in frames):
+        frames, notes = _align(parts)
+
+    def field(name: str) -> np.ndarray:
+        return np.column_stack([frame[name].to_numpy(float) for frame in frames])
+
+    ranges = [name for name in RANGE if all(name in frame for frame in frames)]
+    return xr.DataArray(
+        field("value"),
+        dims=("date", "asset"),
+        coords={
+            "date": frames[0].index.as_unit("ns").rename("date"),
+            "asset": np.array([part.name for part in parts], dtype=object),
+            "kind": ("asset", np.array([part.kind for part in parts], dtype=object)),
+            **{name: (("date", "asset"), field(name)) for name in ranges},
+        },
+        name="history",
+        attrs={"source": ", ".join(dict.fromkeys(part.source for part in parts)), "notes": notes},
+    )
+
+
+def _align(parts: list[Series]) -> tuple[list[pd.DataFrame], list[str]]:
+    steps = [native_step(part.frame.index) for part in parts]
+    step, frames = max(steps), [part.frame for part in parts]
+    keys = [frame.index.values.astype("M8[D]") for frame in frames]
+    notes = []
+    if step != DAY:
+        if step != min(steps) and any(RANGE[0] in frame for frame in frames):
+            raise InputError("Open, high and low can be kept only if all series have one step.")
+        sampled = [sample(xr.DataArray(f[["value"]].rename_axis("date")), step) for f in frames]
+        frames = [frame.loc[each.dates] for frame, each in zip(frames, sampled, strict=True)]
+        keys = [each.ticks for each in sampled]
+        last = min(part.frame.index[-1] for part in parts)
+        notes = [each.notes()[-1] for each in sampled if each.cut_short == last][:1]
+    shared = reduce(np.intersect1d, keys)
+    if len(shared) < 2:
+        spans = "; ".join(
+            f"{p.name!r} runs from {p.frame.index[0]:%Y-%m-%d} to {p.frame.index[-1]:%Y-%m-%d}"
+            for p in parts[:12]
+        )
+        raise InputError(f"The series have too few dates in common: {spans}.")
+    frames = [frame[np.isin(key, shared)] for frame, key in zip(frames, keys, strict=True)]
+    dates = frames[steps.index(step)].index
+    note = (
+        f"Joined on the {len(dates):,} dates that all series share at a step of "
+        f"{format_span(step)}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+    )
+    return [frame.set_axis(dates) for frame in frames], [note, *notes]

@@ -1,0 +1,221 @@
+"""Finding the dated table in a sheet: its date column, its header and where it ends."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from distsig.errors import InputError
+from distsig.io.histories.reshape import gather_dates, transposed
+from distsig.io.tables import words
+from distsig.io.tables.dates import NUMERIC_FORMS, Stamp, parse_stamp
+from distsig.io.tables.numbers import Cell, as_label, is_missing, is_number
+from distsig.io.tables.sheet import Row, Sheet
+
+SAMPLE_ROWS = 300
+_HEADER_ROWS = 4
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """`form` is set if the dates are bare numbers; `titled` if a header announces them."""
+
+    index: int
+    form: str | None
+    titled: bool
+
+
+@dataclass(frozen=True)
+class DatedTable:
+    """Rows with a date each. `doubts` are the notes that deserve a warning."""
+
+    sheet: Sheet
+    headers: list[Row]
+    rows: list[Row]
+    stamps: list[Stamp]
+    date_column: int
+    notes: list[str]
+    doubts: list[str]
+
+
+def locate_tables(sheet: Sheet) -> list[DatedTable]:
+    """The sheet's first table, or several if they stand side by side with dates of their own."""
+    shaped = gather_dates(sheet)
+    columns = date_columns(shaped)
+    if not columns and (turned := transposed(sheet)) is not None:
+        shaped = gather_dates(turned)
+        columns = date_columns(shaped)
+    if not columns:
+        raise _no_dates(sheet)
+    if len(columns) == 1:
+        return [_table(shaped, columns[0])]
+    tables = []
+    edges = [*(column.index for column in columns), max(len(row.cells) for row in shaped.rows)]
+    for number, (column, (left, right)) in enumerate(zip(columns, pairwise(edges), strict=True)):
+        rows = [Row(row.line, [row.at(i) for i in range(left, right)]) for row in shaped.rows]
+        rows = [row for row in rows if row.width]
+        titles = [as_label(a.at(0)) for a, b in pairwise(rows[:20]) if words.names_dates(b.at(0))]
+        name = titles[0] if titles and titles[0] else f"{sheet.stem} {number + 1}"
+        tables.append(_table(replace(shaped, stem=name, rows=rows), replace(column, index=0)))
+    return tables
+
+
+def _no_dates(sheet: Sheet) -> InputError:
+    for above, row in pairwise(sheet.rows[:SAMPLE_ROWS]):
+        for i, cell in enumerate(above.cells[:50]):
+            if words.key(cell) in words.DATE and any(map(is_number, row.cells)):
+                return _not_a_date(sheet, row, i)
+    if not any(is_number(cell) for row in sheet.rows[:SAMPLE_ROWS] for cell in row.cells[:50]):
+        return InputError(f"{sheet.name} has no rows of dates and numbers.")
+    return InputError(
+        f"{sheet.name} has no column of dates, which a history needs. If its dates are bare "
+        "numbers, head their column 'Date'."
+    )
+
+
+def _not_a_date(sheet: Sheet, row: Row, column: int) -> InputError:
+    return InputError(
+        f"{sheet.where(row.line)}: {as_label(row.at(column))[:60]!r} is not a date. Correct it, "
+        "for instance to the form 2020-01-31."
+    )
+
+
+def date_columns(sheet: Sheet) -> list[DateColumn]:
+    """The column that dates the rows, and any later one that begins a table of its own."""
+    rows = sheet.rows[:SAMPLE_ROWS]
+    width = min(max(len(row.cells) for row in rows), 2000)
+    leftmost = next((i for i in range(width) if any(row.at(i) != "" for row in rows)), 0)
+    found: dict[DateColumn, list[Stamp]] = {}
+    for index in range(width):
+        cells = [row.at(index) for row in rows]
+        if (column := _as_dates(cells, index, index == leftmost)) is not None:
+            stamps = [stamp for cell in cells if (stamp := parse_stamp(cell, column.form))]
+            found[column] = stamps
+    if not found:
+        return []
+    most = max(len(set(stamps)) for stamps in found.values())
+    full = [column for column, stamps in found.items() if 2 * len(set(stamps)) >= most]
+    chosen = [next((column for column in full if column.titled), full[0])]
+    for column, stamps in found.items():
+        apart = column.index > chosen[-1].index + 1 and column.index < width - 1
+        own = stamps != found[chosen[0]] and len(set(stamps)) == len(stamps) > 2
+        twin = any(words.key(r.at(column.index)) in words.DATE for r in rows[:20])
+        if apart and (own or twin) and any(is_number(r.at(column.index + 1)) for r in rows):
+            chosen.append(column)
+    return chosen
+
+
+def _as_dates(cells: list[Cell], index: int, leftmost: bool) -> DateColumn | None:
+    numbers = [i for i, cell in enumerate(cells[:60]) if is_number(cell)]
+    spelt = [i for i, cell in enumerate(cells[:60] if numbers else cells) if parse_stamp(cell)]
+    if not spelt and not numbers:
+        return None
+    first = spelt[0] if len(spelt) > len(numbers) else numbers[0]
+    above = cells[max(0, first - _HEADER_ROWS) : first]
+    titled = any(map(words.names_dates, above))
+    if len(spelt) > len(numbers):
+        return DateColumn(index, None, titled)
+    forms = list(NUMERIC_FORMS) if titled else ["YYYYMMDD", "YYYYMM", "YYYY"] * leftmost
+    if "yyyyq" in map(words.key, above):
+        forms = ["YYYYQ"]
+    elif not any(words.mentions(cell, words.DATE - {"period"}) for cell in above):
+        forms = [form for form in forms if form != "spreadsheet day numbers"]
+    for form in forms:
+        stamps = [parse_stamp(cells[i], form) for i in numbers[:12]]
+        if sum(map(bool, stamps)) >= 0.9 * len(stamps) and (titled or len(set(stamps)) > 2):
+            return DateColumn(index, form, titled)
+    return None
+
+
+def _has_values(row: Row, date_column: int) -> bool:
+    return any(i != date_column and is_number(cell) for i, cell in enumerate(row.cells))
+
+
+def _table(sheet: Sheet, column: DateColumn) -> DatedTable:
+    index, rows = column.index, sheet.rows
+    stamps = [parse_stamp(row.at(index), column.form) for row in rows]
+    start = next((i for i, r in enumerate(rows) if stamps[i] and _has_values(r, index)), None)
+    if start is None:
+        raise InputError(f"{sheet.name} has dates, but no numbers beside them.")
+    while start and stamps[start - 1]:
+        start -= 1
+    if start and _is_misdated(rows[start - 1], index):
+        raise _not_a_date(sheet, rows[start - 1], index)
+
+    kept, doubts = _extent(sheet, stamps, start, index)
+    notes = list(sheet.notes)
+    if column.form not in (None, "YYYY", "YYYYMM", "YYYYMMDD"):
+        notes.append(f"Read the dates as {column.form}.")
+    if kept[-1] + 1 < len(rows):
+        notes.append(f"The table ends at line {rows[kept[-1]].line}; what follows is left out.")
+    body = [rows[i] for i in kept]
+    headers = _headers(rows[:start], body, index)
+    if sheet.separator is not None:
+        _check_widths(sheet, headers, body)
+    dated = [stamp for i in kept if (stamp := stamps[i])]
+    return DatedTable(sheet, headers, body, dated, index, notes, doubts)
+
+
+def _is_misdated(row: Row, index: int) -> bool:
+    """A row of data whose date cannot be read, as against a title or a row of totals."""
+    looks_dated = re.search(r"^\W*[0-9]|[0-9]{4}\W*$|^#+$", as_label(row.at(index)))
+    return bool(looks_dated) and _has_values(row, index)
+
+
+def _extent(
+    sheet: Sheet, stamps: list[Stamp | None], start: int, index: int
+) -> tuple[list[int], list[str]]:
+    """The table's rows. It goes on past a remark or a repeated header, but not into another."""
+    kept: list[int] = []
+    seen: set[Stamp | None] = set()
+    pause: list[Row] = []
+    for i in range(start, len(stamps)):
+        row = sheet.rows[i]
+        if stamps[i] is None:
+            if not pause and _is_misdated(row, index):
+                raise _not_a_date(sheet, row, index)
+            pause.append(row)
+            continue
+        if pause and stamps[i] in seen:
+            return kept, [f"Another table begins at line {row.line}. Only the first is read."]
+        for skipped in pause:
+            if _has_values(skipped, index):
+                raise _not_a_date(sheet, skipped, index)
+            known = any(skipped.cells == header.cells for header in sheet.rows[:start])
+            if not known and skipped.width > index + 1 and words.names_dates(skipped.at(index)):
+                return kept, [f"Another table begins at line {row.line}. Only the first is read."]
+        pause = []
+        kept.append(i)
+        seen.add(stamps[i])
+    return kept, []
+
+
+def _headers(above: list[Row], body: list[Row], index: int) -> list[Row]:
+    """The rows just above the data that label its columns, top first."""
+    found: list[Row] = []
+    for row in reversed(above[-3 * _HEADER_ROWS :]):
+        labelled = any(cell != "" for i, cell in enumerate(row.cells) if i != index)
+        if found and (not labelled or found[0].line - row.line > 1):
+            break
+        if labelled:
+            found.insert(0, row)
+    cornerless = len(found) == 1 and found[0].at(0) != "" and not words.names_dates(found[0].at(0))
+    if cornerless and not index and all(row.width == len(found[0].cells) + 1 for row in body):
+        return [Row(found[0].line, ["", *found[0].cells])]  # as R writes it
+    return found
+
+
+def _check_widths(sheet: Sheet, headers: list[Row], body: list[Row]) -> None:
+    """A stray or lost separator moves values into the wrong column."""
+    widths = sorted(len(row.cells) for row in body)
+    usual = widths[len(widths) // 2]
+    named = max((header.width for header in headers), default=usual)
+    for row in body:
+        extra = any(map(is_number, row.cells[named:])) and not all(
+            len(each.cells) >= row.width for each in (body[0], body[-1], *headers[-1:])
+        )
+        short = len(row.cells) < min(named, usual) and not all(map(is_missing, row.cells[1:]))
+        if extra or short or row.width > usual >= named:
+            raise InputError(
+                f"{sheet.where(row.line)}: {len(row.cells)} cells where the table has {named}. "
+                f"Is the line cut short, or is a {sheet.separator!r} inside a number not quoted?"
+            )

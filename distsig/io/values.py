@@ -1,0 +1,123 @@
+"""What a file's numbers stand for: prices, levels, accumulation factors or returns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsig.core.checks import one_of
+from distsig.errors import InputError
+from distsig.io.tables import words
+
+Floats = NDArray[np.float64]
+ByName = str | Mapping[str, str]
+
+RETURNS = ("returns", "percent-returns", "log-returns", "percent-log-returns", "gross-returns")
+VALUES = ("prices", "levels", "factors", *RETURNS)
+_CHOICES = "returns, percent-returns, log-returns, percent-log-returns"
+
+
+def by_asset(option: str, given: Any, assets: Sequence[str], choices: Sequence[str]) -> list[Any]:
+    """An option for each asset, from one for all, a list, or a mapping. None where it is unset."""
+    if isinstance(given, Mapping):
+        named = {one_of("asset", name, assets): value for name, value in given.items()}
+        listed = [named.get(asset) for asset in assets]
+    elif isinstance(given, list | tuple | np.ndarray):
+        listed = list(given)
+        if len(listed) != len(assets):
+            raise InputError(f"There are {len(assets)} assets but {len(listed)} of {option!r}.")
+    else:
+        listed = [given] * len(assets)
+    return [one_of(option, v, choices) if v is not None and choices else v for v in listed]
+
+
+def persistence(paths: Floats) -> float | None:
+    """The rank correlation of consecutive values of (path, time); None if there are too few.
+
+    It is near 1 for prices and rates, and near 0 for returns.
+    """
+    before, after = paths[:, :-1].ravel()[:100_000], paths[:, 1:].ravel()[:100_000]
+    if before.size < 24 or not (np.ptp(before) > 0 and np.ptp(after) > 0):
+        return None
+    ranks = [np.searchsorted(np.sort(side), side) for side in (before, after)]
+    return float(np.corrcoef(ranks)[0, 1])
+
+
+def settle_values(
+    name: str, paths: Floats, values: str | None, kind: str | None, *, percent: bool = False
+) -> tuple[str, str]:
+    """What finite numbers (path, time) stand for, and the asset's kind. Refuses to guess returns.
+
+    `percent` says that the cells had a percent sign, and have been divided by 100.
+    """
+    if values in RETURNS:
+        if kind == "level":
+            raise InputError(f"{name!r} holds returns, which make a price. It cannot be a level.")
+        return (values.removeprefix("percent-") if percent else values), "price"
+    if values in ("prices", "levels"):
+        return values, kind or values.removesuffix("s")
+    if kind is not None and values is None:
+        return f"{kind}s", kind
+
+    memory, middle = persistence(paths), float(np.median(paths))
+    fleeting, lasting = memory is not None and memory < 0.3, memory is not None and memory > 0.8
+    if fleeting and paths.min() > 0 and 0.9 < middle < 1.2:
+        raise InputError(
+            f"{name!r} stays near 1 with no memory from step to step, as each step's own growth "
+            "factor would. Set --values gross-returns if it is that, or else --values prices."
+        )
+    if values == "factors":
+        return values, "price"
+    called_return = words.mentions(name, words.RETURN) and (fleeting or abs(middle) < 0.5)
+    negative = float((paths <= 0).mean())
+    called_rate = words.mentions(name, words.RATE) and lasting and not called_return
+    if called_rate and (negative > 0.02 or percent):
+        return "levels", "level"
+    if called_return or percent or (negative > 0.1 and (paths <= 0).sum() > 1):
+        looks = "a rate" if lasting and not called_return else "returns"
+        if looks == "returns" and paths.min() <= -1:
+            looks = "returns in percent"
+        raise InputError(
+            f"{name!r} does not look like a price, which is positive, but like {looks}. Say what "
+            f"it holds with --values: {_CHOICES}, or levels for a rate. Or choose other "
+            "columns with --column."
+        )
+    return "prices", "price"
+
+
+def assumed_kind(name: str, numbers: Floats, kind: str) -> tuple[list[str], list[str]]:
+    """A note, or a warning, for a kind that nobody stated and that is not the obvious one."""
+    if kind == "level":
+        return [f"Took {name!r} for a level, not a price (--kind)."], []
+    if numbers.max() < 0.5 or (words.mentions(name, words.RATE) and numbers.max() < 30):
+        return [], [f"Took {name!r} for a price. If it is a rate or a return, set --values."]
+    return [], []
+
+
+def growth(numbers: Floats, values: str) -> Floats:
+    """Each step's growth factor, from returns of one of the kinds in `RETURNS`."""
+    if values == "gross-returns":
+        return numbers
+    fractions = numbers / 100 if values.startswith("percent-") else numbers
+    with np.errstate(over="ignore"):
+        return np.exp(fractions) if "log" in values else 1 + fractions
+
+
+def doubt_returns(name: str, numbers: Floats, values: str, step: float) -> list[str]:
+    """Refuse returns that lose more than everything, and query those of an unlikely size."""
+    factors = growth(numbers, values)
+    remedy = "If these are percentages, set --values percent-" + values
+    if values.startswith(("percent-", "gross-")):
+        remedy = "Check --values"
+    if not (factors.min() > 0 and np.isfinite(factors).all()):
+        worst = numbers.ravel()[np.abs(np.log(np.maximum(factors, 1e-300))).argmax()]
+        raise InputError(f"{name!r} has the return {worst:g}, which leaves no price. {remedy}.")
+    logs = np.log(factors)
+    drift, volatility = logs.mean() / step, logs.std() / step**0.5
+    if abs(drift) > 1.5 or volatility > 2:
+        return [
+            f"Read as {values}, {name!r} has a drift of {drift:.0%} and a volatility of "
+            f"{volatility:.0%} a year. {remedy}."
+        ]
+    return []
