@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from distsig import models
     from distsig.cube.schema import as_scenarios
     from distsig.cube.store_write import save_scenarios
+    from distsig.io.export import export_scenarios
     from distsig.io.history import read_history
     from distsig.io.scenarios import open_scenarios
     from distsig.models.simulation import simulate
@@ -27,6 +28,7 @@ __all__ = [
     "ValidationResult",
     "__version__",
     "as_scenarios",
+    "export_scenarios",
     "log_signature",
     "measure_risk",
     "models",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "ValidationResult": "validation.result",
     "as_scenarios": "cube.schema",
+    "export_scenarios": "io.export",
     "log_signature": "signatures.api",
     "measure_risk": "risk.measures",
     "open_scenarios": "io.scenarios",

@@ -1,18 +1,17 @@
 """The program: its commands, its messages and its exit codes."""
 
-import logging
 import signal
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Annotated, Any, NoReturn
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
 
 import typer
 
 from distsig._version import __version__
-from distsig.cli import analysis_commands, job_commands, model_commands
-from distsig.errors import DistsigError, DistsigWarning, InputError
+from distsig.cli import analysis_commands, file_commands, job_commands, model_commands
+from distsig.cli.messages import messages_on_stderr
+from distsig.cli.options import with_groups
+from distsig.errors import DistsigError, InputError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,13 +21,14 @@ app = typer.Typer(
 )
 for _command in (
     job_commands.run,
-    analysis_commands.inspect,
+    file_commands.inspect,
     model_commands.fit,
     model_commands.simulate,
     analysis_commands.validate,
     analysis_commands.risk,
+    file_commands.export,
 ):
-    app.command()(_command)
+    app.command()(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -47,35 +47,6 @@ def _program(
     """Generate economic scenarios, test them against history, and measure their risk."""
 
 
-class _ToStderr(logging.Handler):
-    """Looks the stream up each time, because a progress bar redirects it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
-
-
-@contextmanager
-def _messages_on_stderr() -> Iterator[None]:
-    logger, handler, usual = logging.getLogger("distsig"), _ToStderr(), warnings.showwarning
-    seen = set()
-
-    def show(message: Any, category: type[Warning], *args: Any, **keywords: Any) -> None:
-        if not issubclass(category, DistsigWarning):
-            usual(message, category, *args, **keywords)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
-
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        with warnings.catch_warnings(action="always", category=DistsigWarning):
-            warnings.showwarning = show
-            yield
-    finally:
-        logger.removeHandler(handler)
-
-
 def _fail(message: object, code: int) -> NoReturn:
     print(f"Error: {message}", file=sys.stderr)
     sys.exit(code)
@@ -89,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a name the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _messages_on_stderr():
+        with messages_on_stderr():
             app(arguments, prog_name="distsig")
     except InputError as error:
         _fail(error, 2)

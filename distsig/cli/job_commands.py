@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from distsig.cli.options import MemoryLimit, Overwrite, Scheduler, Workers
+from distsig.cli.options import Cluster, Overwrite
 
 
 def run(
@@ -16,9 +16,8 @@ def run(
         Option(metavar="DIR", help="The run folder; by default runs/ and the job's name."),
     ] = None,
     overwrite: Overwrite = False,
-    workers: Workers = None,
-    memory_limit: MemoryLimit = None,
-    scheduler: Scheduler = None,
+    *,
+    cluster: Cluster,
 ) -> None:
     """Run a job: simulate, store, validate, measure risk, and write a report."""
     from distsig.cli.session import session
@@ -27,17 +26,16 @@ def run(
     from distsig.report.tables import losses
 
     plan = plan_job(config)
-    given = {"workers": workers, "memory_limit": memory_limit, "scheduler": scheduler}
-    asked = {key: value for key, value in given.items() if value is not None}
-    cluster = plan.job.cluster
-    if scheduler is not None:
-        cluster = cluster.model_copy(update=given)
+    asked = {key: value for key, value in vars(cluster).items() if value is not None}
+    where = plan.job.cluster
+    if cluster.scheduler is not None:
+        where = where.model_copy(update=vars(cluster))
     elif asked:
-        cluster = cluster.model_copy(update={**asked, "scheduler": None})
+        where = where.model_copy(update={**asked, "scheduler": None})
 
     folder = Path("runs", Path(config).stem) if out is None else out
     on_cluster = partial(session, always_cluster=True)
-    for each in run_job(plan, folder, cluster=cluster, session=on_cluster, overwrite=overwrite):
+    for each in run_job(plan, folder, cluster=where, session=on_cluster, overwrite=overwrite):
         print(f"\n== {each.name} ==")
         if each.validation is not None:
             print(f"{each.validation}\n")

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from distsig.cli import options
-from distsig.cli.options import Column, Kind, MemoryLimit, Overwrite, Scheduler, Workers
+from distsig.cli.files import Reading, Span, load_history, told
+from distsig.cli.options import Cluster, Overwrite
 from distsig.errors import DistsigWarning
 
 
@@ -44,9 +45,10 @@ def fit(
     ] = None,
     start: Start = None,
     set_: Set = None,
-    column: Column = None,
-    kind: Kind = None,
     overwrite: Overwrite = False,
+    *,
+    reading: Reading,
+    span: Span,
 ) -> None:
     """Fit a model to a history."""
     from distsig.jobs.steps import make_model
@@ -54,7 +56,7 @@ def fit(
     fitted = make_model(
         name=model,
         parameters={**_parameters(set_), **({} if step is None else {"step": step})},
-        history=options.load_history(history, column, kind),
+        history=told(load_history(history, reading, span)),
         start=start,
         simulation_step=None,
     )
@@ -77,14 +79,13 @@ def simulate(
     history: Annotated[list[str] | None, options.HISTORY] = None,
     start: Start = None,
     set_: Set = None,
-    column: Column = None,
-    kind: Kind = None,
     dtype: Annotated[str, Option(metavar="TYPE", help="Store float32 or float64.")] = "float32",
     chunk_paths: Annotated[int | None, Option(metavar="N", help="Paths in a block.")] = None,
     overwrite: Overwrite = False,
-    workers: Workers = None,
-    memory_limit: MemoryLimit = None,
-    scheduler: Scheduler = None,
+    *,
+    reading: Reading,
+    span: Span,
+    cluster: Cluster,
 ) -> None:
     """Draw scenarios into a store. Run it again to resume after an interruption."""
     import distsig
@@ -102,7 +103,7 @@ def simulate(
         name=model,
         file=model if is_file else None,
         parameters=_parameters(set_),
-        history=options.load_history(history, column, kind) if history else None,
+        history=told(load_history(history, reading, span)) if history else None,
         start=start,
         simulation_step=step,
     )
@@ -115,6 +116,6 @@ def simulate(
         dtype=dtype,
         chunk_paths=chunk_paths,
     )
-    with session(workers=workers, memory_limit=memory_limit, scheduler=scheduler):
+    with session(**vars(cluster)):
         distsig.save_scenarios(cube, out, overwrite=overwrite)
     print(f"Wrote {out}: {paths:,} paths × {cube.shape[1] - 1} steps × {cube.shape[2]} asset(s)")

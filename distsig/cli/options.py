@@ -1,41 +1,61 @@
 """Options that several commands share, and their parsing."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from distsig.errors import InputError
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-Scenarios = Annotated[str, Argument(metavar="SCENARIOS", help="A scenario store.")]
+Scenarios = Annotated[
+    list[str],
+    Argument(metavar="SCENARIOS", help="A store or a file; or files or a folder, by asset."),
+]
 HISTORY = Option(
-    "--history", metavar="FILE", help="A dated CSV file or example:NAME. Repeat to join several."
+    "--history", metavar="FILE", help="A table with dates, or example:NAME. Repeat to join several."
 )
-Column = Annotated[
-    list[str] | None, Option(metavar="NAME", help="A column of the history to use. Repeatable.")
-]
-Kind = Annotated[
-    list[str] | None,
-    Option(metavar="[NAME=]KIND", help="'price' or 'level', for all of the history or one column."),
-]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what distsig wrote there before.")]
 
-_CLUSTER = "Cluster"
-Workers = Annotated[
-    int | None,
-    Option(metavar="N", help="Start a local cluster of N processes.", rich_help_panel=_CLUSTER),
-]
-MemoryLimit = Annotated[
-    str | None,
-    Option(metavar="SIZE", help="For each local worker, such as 2GB.", rich_help_panel=_CLUSTER),
-]
-Scheduler = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="Use a running Dask scheduler.", rich_help_panel=_CLUSTER),
-]
+
+def _on_cluster(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel="Cluster")
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where the work runs."""
+
+    workers: Annotated[int | None, _on_cluster("N", "Start a local cluster of N processes.")] = None
+    memory_limit: Annotated[str | None, _on_cluster("SIZE", "For each of them, as in 2GB.")] = None
+    scheduler: Annotated[str | None, _on_cluster("ADDRESS", "Use a running Dask scheduler.")] = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one parameter; Typer sees each field."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    flat = [each for name, each in own.items() if name not in groups]
+    flat += [
+        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=f.type)
+        for group in groups.values()
+        for f in fields(group)
+    ]
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{f.name: given.pop(f.name) for f in fields(group)})
+        command(**given)
+
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    call.__annotations__ = {each.name: each.annotation for each in flat}
+    return call
 
 
 def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str]:
@@ -55,15 +75,3 @@ def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str
             raise InputError(f"{option} names {name!r} twice.")
         found[name] = value
     return found
-
-
-def load_history(
-    sources: list[str], column: list[str] | None, kind: list[str] | None
-) -> "xr.DataArray":
-    """Read the history that the options describe."""
-    from distsig.io.history import read_history
-
-    kinds: Any = None
-    if kind:
-        kinds = kind[0] if len(kind) == 1 and "=" not in kind[0] else pairs("--kind", kind)
-    return read_history(sources, column=column or None, kind=kinds)

@@ -12,6 +12,7 @@ from distsig.core.files import PathLike, read_text
 from distsig.errors import InputError, suggest
 
 MAX_DEPTH = 32
+MAX_REPEATED = 5_000_000
 
 
 def _not_a_switch(value: Any) -> Any:
@@ -82,15 +83,32 @@ def parse(kind: type[SettingsType], data: Any, source: str) -> SettingsType:
 class _Loader(yaml.SafeLoader):
     """Safe YAML that refuses a repeated key, and reads 1e6, NO and 010 as people mean them."""
 
-    _depth = 0
+    _depth = _repeated = 0
+
+    def _count_repeats(self, node: Any, depth: int) -> None:
+        """Aliases of aliases can make a few lines stand for billions of values, or for a loop."""
+        if depth > MAX_DEPTH or self._repeated > MAX_REPEATED:
+            problem = f"its aliases nest too deeply or repeat more than {MAX_REPEATED:,} values"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        if isinstance(node, yaml.CollectionNode):
+            self._repeated += len(node.value)
+            for child in node.value:
+                self._count_repeats(child[1] if isinstance(child, tuple) else child, depth + 1)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
+        is_alias = self.check_event(yaml.AliasEvent)
         self._depth += 1
         if self._depth > MAX_DEPTH:
             problem = f"nested more than {MAX_DEPTH} levels deep"
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
         try:
-            return super().compose_node(parent, index)
+            node = super().compose_node(parent, index)
+            if is_alias:
+                if node is None or node.end_mark is None:
+                    problem = "an alias refers to the value that holds it"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+                self._count_repeats(node, self._depth)
+            return node
         finally:
             self._depth -= 1
 

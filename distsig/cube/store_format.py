@@ -61,6 +61,17 @@ def read_record(folder: Path) -> Record | None:
     )
 
 
+def is_own_store(folder: Path) -> bool:
+    """Whether distsig wrote a store, whole or not. xarray's copies keep only its record."""
+    if read_record(folder) is None:
+        return False
+    try:
+        array = json.loads((folder / VARIABLE / "zarr.json").read_bytes())
+        return bool(array["chunk_key_encoding"]["configuration"]["separator"] == ".")
+    except (OSError, ValueError, KeyError, TypeError):
+        return True
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()

@@ -41,7 +41,7 @@ def persistence(paths: Floats) -> float | None:
     if before.size < 24 or not (np.ptp(before) > 0 and np.ptp(after) > 0):
         return None
     ranks = [np.searchsorted(np.sort(side), side) for side in (before, after)]
-    return float(np.corrcoef(ranks)[0, 1])
+    return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
 def settle_values(

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from distsig.core.files import PathLike, local_path
 from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
@@ -16,12 +16,52 @@ Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 _FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
 
 
-class HistorySection(Settings):
-    """The arguments of `read_history`."""
+class _FileSection(Settings):
+    """The arguments that `read_history` and `open_scenarios` share."""
+
+    column: Names | None = None
+    values: str | dict[str, str] | None = None
+    kind: str | tuple[str, ...] | dict[str, str] | None = None
+    sheet: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sources_alone(cls, value: Any) -> Any:
+        return {"source": value} if isinstance(value, str | list) else value
+
+
+class HistorySection(_FileSection):
+    """The arguments of `read_history`. A source that needs options of its own is a section."""
+
+    source: "Annotated[tuple[Source, ...], OneOrMore, Field(min_length=1)]"
+    since: str | None = None
+    until: str | None = None
+
+    def names(self) -> list[str]:
+        """Every file and example that is read."""
+        return [n for s in self.source for n in ([s] if isinstance(s, str) else s.names())]
+
+
+Source = Annotated[
+    Annotated[str, Tag("file")] | Annotated[HistorySection, Tag("options")],
+    Discriminator(lambda value: "file" if isinstance(value, str) else "options"),
+]
+
+
+class ScenariosSection(_FileSection):
+    """The arguments of `open_scenarios`."""
 
     source: Names
-    column: Names | None = None
-    kind: Any = None
+    step: str | None = None
+    initial: Number | dict[str, Number] | None = None
+    paths_in: str | None = None
+    header: bool | None = None
+    id_column: bool | None = None
 
 
 class SimulationSection(Settings):
@@ -41,8 +81,15 @@ class ModelEntry(Settings):
 
     model: str | None = None
     file: str | None = None
-    scenarios: str | None = None
+    scenarios: ScenariosSection | None = None
     start: Literal["long-run", "history"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _options_beside_the_file(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not isinstance(data.get("scenarios"), str | list):
+            return data
+        return {"scenarios": {("source" if k == "scenarios" else k): v for k, v in data.items()}}
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -53,7 +100,7 @@ class ModelEntry(Settings):
             hint = next((f" {hint}" for hint in hints if hint.endswith("?")), "")
             raise ValueError(f"Give exactly one of 'model', 'file' and 'scenarios'.{hint}")
         if self.scenarios is not None and (self.parameters or self.start):
-            raise ValueError("Stored scenarios take no other keys.")
+            raise ValueError("Put all options of a scenario file beside its 'source'.")
         return self
 
     @property
@@ -103,11 +150,6 @@ class Job(Settings):
     validation: ValidationSection | None = None
     risk: RiskSection = RiskSection()
     cluster: ClusterSection = ClusterSection()
-
-    @field_validator("history", mode="before")
-    @classmethod
-    def _sources_alone(cls, value: Any) -> Any:
-        return {"source": value} if isinstance(value, str | list) else value
 
     @field_validator("validation", mode="before")
     @classmethod

@@ -16,8 +16,8 @@ from distsig.cube.store_format import content_digest
 from distsig.errors import InputError
 from distsig.io.examples import PREFIX, example_file
 from distsig.io.history import read_history
-from distsig.io.scenarios import open_scenarios
-from distsig.jobs.config import Job, ModelEntry, load_job, locate
+from distsig.io.scenarios import is_store, open_scenarios
+from distsig.jobs.config import HistorySection, Job, ModelEntry, load_job, locate
 from distsig.jobs.steps import make_model
 from distsig.models import Model
 from distsig.models.simulation import simulate
@@ -70,14 +70,22 @@ def plan_job(config: PathLike) -> Plan:
     job = load_job(config)
     history, names = None, []
     if job.history is not None:
-        names = list(job.history.source)
+        names = job.history.names()
         with _blaming(config, "history"):
-            sources = [locate(name, config) for name in names]
-            history = read_history(sources, column=job.history.column, kind=job.history.kind)
+            history = _read_history(job.history, config)
     candidates = [_candidate(job, config, name, e, history) for name, e in job.models.items()]
-    names += [name for e in job.models.values() for name in (e.file, e.scenarios) if name]
+    for entry in job.models.values():
+        names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
     inputs = [_input(name, locate(name, config)) for name in dict.fromkeys(names)]
     return Plan(job, _input(Path(config).name, str(config)), inputs, history, candidates)
+
+
+def _read_history(section: HistorySection, config: PathLike) -> xr.DataArray:
+    sources = [
+        locate(each, config) if isinstance(each, str) else _read_history(each, config)
+        for each in section.source
+    ]
+    return read_history(**{**dict(section), "source": sources})
 
 
 def _candidate(
@@ -86,7 +94,8 @@ def _candidate(
     model, validation = None, None
     if entry.scenarios is not None:
         with _blaming(config, f"models.{name}"):
-            cube = open_scenarios(locate(entry.scenarios, config))
+            files = [locate(file, config) for file in entry.scenarios.source]
+            cube = open_scenarios(**{**dict(entry.scenarios), "source": files})
     else:
         assert job.simulation is not None
         with _blaming(config, f"models.{name}"):
@@ -104,7 +113,9 @@ def _candidate(
     if job.validation is not None:
         with _blaming(config, f"validation of {name}"):
             options = Options(seed=job.seed, **dict(job.validation))
-            validation = SignatureTest(layout, history, options).analysis()
+            validation = SignatureTest(
+                layout, history, options, cube.attrs.get("notes", ())
+            ).analysis()
     with _blaming(config, f"risk of {name}"):
         return Candidate(name, model, cube, validation, risk_analysis(layout, **dict(job.risk)))
 
@@ -112,7 +123,13 @@ def _candidate(
 def _input(name: str, location: str) -> Input:
     example = location.startswith(PREFIX)
     path = example_file(location.removeprefix(PREFIX)) if example else Path(location).resolve()
+    return Input(name, path, content_digest(path) if is_store(path) else _digest(path))
+
+
+def _digest(path: Path) -> str:
+    """The SHA-256 of a file, or of the names and digests in a folder."""
     if path.is_dir():
-        return Input(name, path, content_digest(path))
+        listed = [(entry.name, _digest(entry)) for entry in sorted(path.iterdir())]
+        return hashlib.sha256(repr(listed).encode()).hexdigest()
     with path.open("rb") as file:
-        return Input(name, path, hashlib.file_digest(file, "sha256").hexdigest())
+        return hashlib.file_digest(file, "sha256").hexdigest()

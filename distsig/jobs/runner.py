@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from distsig._version import __version__
-from distsig.core.files import PathLike, local_path
+from distsig.core.files import PathLike, check_space, local_path
 from distsig.cube.store_read import open_store
 from distsig.cube.store_write import is_saved, save_scenarios
 from distsig.errors import InputError
@@ -50,6 +50,8 @@ def run_job(
     manifest = _manifest(plan, cluster)
     timings: dict[str, float] = manifest["seconds"]
     folder = RunFolder.claim(out, manifest["fingerprint"], overwrite=overwrite)
+    new = (c for c in plan.candidates if c.model and not (folder.work / f"{c.name}.zarr").exists())
+    check_space(folder.work, sum(each.cube.nbytes for each in new))
 
     with _timed(timings, "total"):
         with session(**dict(cluster)):

@@ -1,6 +1,7 @@
 """The signature test of a scenario cube against a history."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -106,7 +107,9 @@ def validate(
         rescale=rescale,
         engine=engine,
     )
-    analysis = SignatureTest(check_cube(cube)[1], history, options).analysis()
+    analysis = SignatureTest(
+        check_cube(cube)[1], history, options, cube.attrs.get("notes", ())
+    ).analysis()
     result: ValidationResult = analyse(cube, [analysis])[0]
     return result
 
@@ -114,8 +117,10 @@ def validate(
 class SignatureTest:
     """A test that has checked its inputs and read the history, but not yet the scenarios."""
 
-    def __init__(self, layout: Layout, history: Any, options: Options) -> None:
-        self._layout, self._options = layout, options
+    def __init__(
+        self, layout: Layout, history: Any, options: Options, notes: Sequence[str] = ()
+    ) -> None:
+        self._layout, self._options, self._scenario_notes = layout, options, notes
         self._seed = whole_number("seed", options.seed, minimum=0)
         self._significance = probability("significance", options.significance)
         if self._significance > 0.5:
@@ -219,7 +224,7 @@ class SignatureTest:
         )
 
     def _notes(self) -> list[str]:
-        notes = list(self._observed.notes)
+        notes = [*self._scenario_notes, *self._observed.notes]
         if renamed := [f"{a!r} with {b!r}" for a, b in self._pairs.items() if a != b]:
             notes.append(f"Compared the scenarios' {', '.join(renamed)}.")
         if untested := [name for name in self._layout.assets if name not in self._pairs]:

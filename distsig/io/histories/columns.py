@@ -34,7 +34,8 @@ class Contents:
 def find_contents(table: DatedTable) -> Contents:
     """Name the table's series."""
     sample = table.rows[:: 1 + len(table.rows) // SAMPLE_ROWS]
-    numeric, textual = [], []
+    numeric: list[int] = []
+    textual: list[int] = []
     for i in range(max(row.width for row in table.rows)):
         cells = [row.at(i) for row in sample if not is_missing(row.at(i))]
         cells = cells or [row.at(i) for row in table.rows if not is_missing(row.at(i))]

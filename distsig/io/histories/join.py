@@ -14,7 +14,7 @@ from distsig.io.histories.series import RANGE, Series
 
 def join(parts: list[Series]) -> xr.DataArray:
     """Keep the days that all share, or the periods of the coarsest."""
-    frames, notes = [part.frame for part in parts], []
+    frames, notes = [part.frame for part in parts], list[str]()
     if not all(frame.index.equals(frames[0].index) for frame in frames):
         frames, notes = _align(parts)
 

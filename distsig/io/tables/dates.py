@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,9 +132,10 @@ def settle_dates(
     stamps: Sequence[Stamp], cells: Sequence[Cell], order: str | None, where: Callable[[int], str]
 ) -> Dates:
     """Turn a column of stamps into dates. `where(i)` names the place of the ith in its file."""
-    years, months, days, seconds, zones = np.array([stamp[:5] for stamp in stamps]).T
+    fields: Any = np.array([stamp[:5] for stamp in stamps]).T
+    years, months, days, seconds, zones = fields
     doubtful = np.array([bool(stamp.doubt) for stamp in stamps])
-    swapped = np.where(doubtful, days, months), np.where(doubtful, months, days)
+    swapped: Any = np.where(doubtful, days, months), np.where(doubtful, months, days)
     readings = {"day-first": _days(years, *swapped), "month-first": _days(years, months, days)}
     notes = []
     if order is None:
@@ -169,7 +170,9 @@ def _only_order(readings: dict[str, NDArray[np.datetime64]], dotted: bool) -> st
     faults = {order: int(np.isnat(days).sum()) for order, days in readings.items()}
     if any(faults.values()):
         return min(faults, key=faults.__getitem__)
-    if dotted or np.array_equal(*readings.values()):  # no country writes month.day.year
+    if dotted or np.array_equal(
+        readings["day-first"], readings["month-first"]
+    ):  # no country writes month.day.year
         return "day-first"
     # Years of first days of the month, against a few days of every January.
     gaps = {order: np.diff(np.unique(days)).astype(int) for order, days in readings.items()}

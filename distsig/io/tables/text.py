@@ -121,7 +121,7 @@ def _separator(text: str) -> str:
     def score(separator: str) -> int:
         total = 0
         for line in lines:
-            cells = next(_reader([line], separator), [])
+            cells: list[str] = next(_reader([line], separator), [])
             if len(cells) > 1:
                 stripped = (cell.strip() for cell in cells)
                 total += sum(len(c) + 1 for c in stripped if is_number(c) or parse_stamp(c))

@@ -1,0 +1,1 @@
+"""From other generators' files to cubes."""
