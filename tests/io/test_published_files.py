@@ -21,7 +21,7 @@ HISTORIES = {
         "Last Price",
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"},
     ),
-    "downloads/ecb_portal_deposit_rate.csv": (0, {"usecols": [0, 2], "names": [1, 0], "header": 0}),
+    "downloads/ecb_portal_deposit_rate.csv": ("x", {"names": ["date", "period", "x"], "header": 0}),
     "downloads/fred_new_CPIAUCSL_blank.csv": ("CPIAUCSL", {}),
     "downloads/fred_old_DEXCAUS_dot.csv": ("DEXCAUS", {"na_values": "."}),
     "downloads/investing_SPX.csv": ("Price", {"thousands": ",", **US}),

@@ -156,7 +156,7 @@ def test_returns_do_not_show_their_direction(read):
 
 def test_a_rate_beside_a_price(read):
     text = LONG.assign(Bonds=np.log(LONG["Bonds"])).to_csv(index=False)
-    with pytest.raises(InputError, match="'Bonds'.*--values"):
+    with pytest.raises(InputError, match=r"'Bonds'.*--values"):
         read(text, step="1mo")
     assert read(text, step="1mo", kind={"Bonds": "level"}).kind.values.tolist() == [
         "price",

@@ -198,9 +198,35 @@ def _label_columns(plan: Plan, body: list[Row], hints: Hints) -> list[int]:
     return keys
 
 
+def _looks_long(plan: Plan, body: list[Row], keys: list[int]) -> bool:
+    """Whether a column that would pass for values counts 0, 1, 2, ... beside one that repeats."""
+    if (
+        len(plan.values) < 3
+        or len(body) < 4
+        or any(words.key(plan.header.at(i)) in words.NAME for i in keys)
+    ):
+        return False
+    first, second = (as_numbers([row.at(i) for row in body], plan.mark) for i in plan.values[:2])
+    if not np.isfinite([first, second]).all():
+        return False
+    rising = [
+        are_labels(each[:3], np.empty(0)) or (np.diff(each[:3]) == 1).all()
+        for each in (first, second)
+    ]
+    repeating = [
+        each[0] == each[1] == each[2] and (each % 1 == 0).all() for each in (first, second)
+    ]
+    return bool((repeating[0] and rising[1]) or (rising[0] and repeating[1] and np.ptp(second)))
+
+
 def _wide(plan: Plan, body: list[Row], hints: Hints, name: str) -> Plan:
     """A matrix, with paths in its rows or its columns."""
     header, keys = plan.header, _label_columns(plan, body, hints)
+    if hints.paths_in is None and _looks_long(plan, body, keys):
+        raise InputError(
+            f"{name} looks like a long table, whose first two columns count paths and times. Head "
+            "them 'path' and 'time'. If it is a matrix after all, set --paths-in."
+        )
     values = tuple(i for i in plan.values if i not in keys and not is_summary(header.at(i)))
     if not values:
         raise InputError(f"{name} has no column of values.")
