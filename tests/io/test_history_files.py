@@ -100,12 +100,20 @@ def test_a_monthly_history(read, spelling):
     assert_is(read(text), MONTHS, INDEX)
 
 
-@pytest.mark.parametrize("turned", [False, True])
-def test_a_table_of_years_by_months(read, turned):
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table.to_csv(),
+        lambda table: table.T.to_csv(),
+        lambda table: table.rename(index=float).to_csv(),
+        lambda table: table.reset_index().iloc[::-1, ::-1].to_csv(index=False),
+    ],
+)
+def test_a_table_of_years_by_months(read, change):
     names = ["Jan", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"]
     table = pd.DataFrame(INDEX.reshape(3, 12), pd.Index([2019, 2020, 2021], name="Jahr"), names)
     table["Mittel"] = table.mean(axis=1)
-    assert_is(read("VPI\n\n" + (table.T if turned else table).to_csv()), MONTHS, INDEX)
+    assert_is(read("VPI\n\n" + change(table)), MONTHS, INDEX)
 
 
 SEVERAL = {

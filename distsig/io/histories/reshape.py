@@ -36,30 +36,41 @@ def transposed(sheet: Sheet) -> Sheet | None:
 
 def _month(cell: Cell) -> int | None:
     label = as_label(cell)
-    numbered = re.fullmatch(r"[mM]?(0?[1-9]|1[0-2])", label)
+    numbered = re.fullmatch(r"[mM]?(0?[1-9]|1[0-2])(?:\.0)?", label)
     return int(numbered[1]) if numbered else words.month_number(label)
 
 
+def _period_columns(header: Row) -> dict[str, int]:
+    """The columns headed by months or by quarters, if there is a year's worth of them."""
+    cells = list(enumerate(header.cells[:30]))[::-1]  # so that the first of each name wins
+    named = {str(words.month_number(as_label(cell))): i for i, cell in cells}
+    numbered = {str(_month(cell)): i for i, cell in cells}
+    quarters = {re.sub("^qtr", "q", words.key(cell)): i for i, cell in cells}
+    months = [str(month) for month in range(1, 13)]
+    counts_on = any(as_label(cell) in ("0", "13") for _, cell in cells)
+    for found, wanted, least in (
+        (named, months, 6),
+        (numbered, months, 13 if counts_on else 12),
+        (quarters, ["q1", "q2", "q3", "q4"], 4),
+    ):
+        if len(columns := {each: found[each] for each in wanted if each in found}) >= least:
+            return columns
+    return {}
+
+
 def _unfold_years(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
-    cells = header.cells[:30]
-    months = [_month(cell) for cell in cells]
-    quarters = [re.sub("^qtr", "q", words.key(cell)) for cell in cells]
-    for labels, wanted in ((months, [*range(1, 13)]), (quarters, ["q1", "q2", "q3", "q4"])):
-        if all(each in labels[1:] for each in wanted):
-            columns = {each: labels.index(each, 1) for each in wanted}  # type: ignore[arg-type]
-            break
-    else:
+    if not (columns := _period_columns(header)):
         return None
-    left = range(min(columns.values()))
-    year = next((i for i in left if any(parse_stamp(r.at(i), "YYYY") for r in body[:3])), None)
-    thirteenth = header.at(max(columns.values()) + 1)
-    if year is None or as_label(thirteenth) == "13":
+    others = [i for i in range(min(len(body[0].cells), 30)) if i not in columns.values()]
+    others.sort(key=lambda i: words.key(header.at(i)) not in words.YEAR)
+    year = next((i for i in others if any(parse_stamp(r.at(i), "YYYY") for r in body[:3])), None)
+    if year is None:
         return None
     rows = [Row(header.line, ["Date", sheet.stem])]
     for row in body:
-        label = as_label(row.at(year))
+        label = as_label(row.at(year)).removesuffix(".0")
         if re.fullmatch("[0-9]{4}", label):
-            if any(map(is_number, row.cells[header.width :])):
+            if any(map(is_number, row.cells[max(header.width, year + 1) :])):
                 raise InputError(f"{sheet.where(row.line)}: more cells than the header has.")
             rows += [Row(row.line, [f"{label}-{part}", row.at(i)]) for part, i in columns.items()]
         else:
@@ -89,5 +100,10 @@ def _join_parts(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
     rows = [joined(header, "Date")]
     for row in body:
         if as_label(row.at(parts[1])) != "M13":  # the annual average, in files of the BLS
-            rows.append(joined(row, glue.join(as_label(row.at(i)) for i in parts).strip("- ")))
+            rows.append(
+                joined(
+                    row,
+                    glue.join(as_label(row.at(i)).removesuffix(".0") for i in parts).strip("- "),
+                )
+            )
     return replace(sheet, rows=rows)

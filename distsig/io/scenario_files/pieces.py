@@ -104,6 +104,9 @@ def from_plain_text(text: bytes, plan: Plan, separator: str) -> Columns | None:
     positions = [*plan.values, *key_columns(plan)]
     types = {str(i): pa.dictionary(pa.int32(), pa.string()) for i in key_columns(plan)}
     types |= {str(i): pa.float64() for i in plan.values}
+    cells = line.split(separator.encode())
+    if plan.path is not None and b"".join(cells[plan.path : plan.path + 1]).isdigit():
+        types[str(plan.path)] = pa.float64()
     types |= {str(plan.width + i): pa.null() for i in range(spare)}
     names = [str(i) for i in range(plan.width + spare)]
     try:
@@ -161,16 +164,21 @@ def _factorize(column: Any) -> tuple[Ints, list[Cell]]:
     return codes, [as_cell(label) for label in labels.tolist()]
 
 
-def _path_numbers(labels: list[Cell]) -> Floats | None:
-    """Numbers from labels such as 7, ``"7"`` or ``"sim_7"``."""
-    try:
-        numbers = np.array(labels, dtype=float)
-    except ValueError:
-        parts = [split_numbered(label) for label in labels]
-        if not all(parts) or len({part[0] for part in parts if part}) > 1:
-            return None
-        numbers = np.array([part[1] for part in parts if part])
-    return numbers if np.isfinite(numbers).all() else None
+def _path_numbers(column: Any, source: str) -> tuple[Floats, bool]:
+    """Each row's number, from labels such as 7 or ``sim_7``; else its label's turn, and False."""
+    if column.dtype.kind in "fiu" and np.isfinite(numbers := np.asarray(column, float)).all():
+        return numbers, True
+    codes, labels = _factorize(column)
+    if any(map(is_missing, labels)):
+        raise InputError(f"{source} has a row without a path number. Fill it in.")
+    parts = [split_numbered(label) for label in labels]
+    numbers = np.array([part[1] for part in parts if part])
+    if all(parts) and len({part[0] for part in parts if part}) == 1:
+        return numbers[codes], True
+    odd = [label for label, part in zip(labels, parts, strict=True) if not part or part[0]]
+    if 2 * len(odd) < len(labels):
+        raise InputError(f"{source} has {as_label(odd[0])[:60]!r} among its path numbers.")
+    return codes.astype(float), False
 
 
 def make_piece(columns: Columns, plan: Plan, folder: Path | None, tag: str) -> Piece:
@@ -195,14 +203,7 @@ def make_piece(columns: Columns, plan: Plan, folder: Path | None, tag: str) -> P
     if plan.by_column:
         arrays["values"] = np.ascontiguousarray(columns.values.T)
     elif plan.path is not None and rows:
-        codes, labels = _factorize(columns.keys[plan.path])
-        if "" in labels:
-            raise InputError(f"A row has no path number in column {plan.path + 1}. Fill it in.")
-        numbers = _path_numbers(labels)
-        numbered = numbers is not None
-        arrays["path"] = (np.arange(len(labels), dtype=float) if numbers is None else numbers)[
-            codes
-        ]
+        arrays["path"], numbered = _path_numbers(columns.keys[plan.path], plan.source)
         if (np.diff(arrays["path"]) < 0).any():
             order = arrays["path"].argsort(kind="stable")
             arrays = {name: array[order] for name, array in arrays.items()}

@@ -38,6 +38,7 @@ class Plan:
     `by_column` they are paths, and each row is a time. Otherwise they are times.
     """
 
+    source: str
     first_line: int
     width: int
     header: Row
@@ -89,7 +90,7 @@ def plan_table(sheet: Sheet, hints: Hints) -> Plan:
         for i in range(max(width, header.width))
         if header.at(i) != "" or any(row.at(i) != "" for row in body[:20])
     )
-    plan = Plan(body[0].line, filled[-1] + 1, header, filled, mark=mark, notes=notes)
+    plan = Plan(sheet.name, body[0].line, filled[-1] + 1, header, filled, mark=mark, notes=notes)
     if keys := long_keys(header):
         return _long(replace(plan, path=keys[0], time=keys[1]), body, hints, sheet.name)
     return _wide(plan, body, hints, sheet.name)

@@ -32,5 +32,5 @@ def _exported(sheet: Sheet, layout: str) -> Plan:
     header = sheet.rows[0]
     values = tuple(range(2, len(header.cells)))
     if layout == "long":
-        return Plan(header.line + 1, len(header.cells), header, values, path=0, time=1)
-    return Plan(header.line + 1, len(header.cells), header, values, path=0, names=(1,))
+        return Plan(sheet.name, header.line + 1, len(header.cells), header, values, path=0, time=1)
+    return Plan(sheet.name, header.line + 1, len(header.cells), header, values, path=0, names=(1,))

@@ -93,7 +93,7 @@ def read_labels(
         return Times(dates.days.astype(float), dated=True)
     parts = [split_numbered(cell) for cell in cells]
     if None in parts or (stamps and len(stamps) > len(cells) / 2):
-        odd = next(c for c, p in zip(cells, parts, strict=True) if not parse_stamp(c) and not p)
+        odd = next(c for c in cells if not (parse_stamp(c) if stamps else split_numbered(c)))
         raise InputError(f"{name}: {as_label(odd)[:60]!r} is not a time or a date. Correct it.")
     counts = np.array([part[1] for part in parts if part])
     units = [unit_of(part[0]) for part in parts if part]

@@ -93,7 +93,7 @@ def _vote(cells: Iterable[Cell]) -> tuple[str | None, list[str]]:
         point, comma, _ = readings(cell)
         lead += (comma is None) - (point is None)
         if None not in (point, comma) and point != comma and isinstance(cell, str):
-            doubtful.append(cell)
+            doubtful.append(cell.translate(_ASCII))
         if abs(lead) > 100:
             break
     return (None if not lead else "." if lead > 0 else ","), doubtful
