@@ -3,8 +3,31 @@
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.models.base import Model
+from distsig.models.black_scholes import BlackScholes
+from distsig.models.fbm import FBM
+from distsig.models.gamma_walk import GammaWalk
 from distsig.models.gbm import GBM
+from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
+from distsig.models.ou import OU, FractionalOU
 from distsig.models.registry import load_model
+from distsig.models.rough_heston_rsar import RoughHestonRSAR
+from distsig.models.rsar import RegimeSwitchingAR
 
-__all__ = ["GBM", "LMARCH", "Model", "Streams", "TimeGrid", "load_model"]
+__all__ = [
+    "FBM",
+    "GBM",
+    "LMARCH",
+    "OU",
+    "BlackScholes",
+    "FractionalOU",
+    "GammaWalk",
+    "Heston",
+    "Model",
+    "RegimeSwitchingAR",
+    "RoughHeston",
+    "RoughHestonRSAR",
+    "Streams",
+    "TimeGrid",
+    "load_model",
+]

@@ -9,11 +9,33 @@ from distsig.core.files import PathLike
 from distsig.core.settings import read_yaml
 from distsig.errors import InputError
 from distsig.models.base import MODEL_FORMAT_VERSION, Model
+from distsig.models.black_scholes import BlackScholes
+from distsig.models.fbm import FBM
+from distsig.models.gamma_walk import GammaWalk
 from distsig.models.gbm import GBM
+from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
+from distsig.models.ou import OU, FractionalOU
+from distsig.models.rough_heston_rsar import RoughHestonRSAR
+from distsig.models.rsar import RegimeSwitchingAR
 
 ENTRY_POINT_GROUP = "distsig.models"
-_BUILT_IN: dict[str, type[Model]] = {model.name: model for model in (GBM, LMARCH)}
+_BUILT_IN: dict[str, type[Model]] = {
+    model.name: model
+    for model in (
+        GBM,
+        LMARCH,
+        FBM,
+        BlackScholes,
+        Heston,
+        RoughHeston,
+        OU,
+        FractionalOU,
+        RegimeSwitchingAR,
+        GammaWalk,
+        RoughHestonRSAR,
+    )
+}
 
 
 def model_names() -> list[str]:

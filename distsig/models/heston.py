@@ -1,0 +1,137 @@
+"""The Heston and rough Heston models of a price with a random variance."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from distsig.core.settings import Number
+from distsig.cube.grid import TimeGrid
+from distsig.cube.streams import Streams
+from distsig.errors import InputError
+from distsig.models.heston_kernel import draw_heston
+from distsig.models.heston_scheme import memory, normal_scores, substeps
+from distsig.models.single import (
+    Correlation,
+    Floats,
+    NonNegative,
+    NonNegativeRate,
+    Positive,
+    Rate,
+    SingleAsset,
+    compound,
+)
+
+MAX_SUBSTEPS = 10**7
+_TRACE_VALUES = 2**16
+
+
+class _SquareRoot(SingleAsset):
+    """A price whose variance has a square-root volatility."""
+
+    assets: tuple[str, ...] = ("equity",)
+    drift: Rate = 0.0
+    initial_variance: NonNegativeRate
+    long_run_variance: NonNegativeRate
+    reversion: Annotated[NonNegative, Field(le=1000)]
+    vol_of_vol: Annotated[NonNegative, Field(le=20)]
+    correlation: Correlation
+    initial: Positive = 1.0
+
+    @property
+    def _hurst(self) -> float:
+        return 0.5
+
+    def _substeps(self, grid: TimeGrid) -> int:
+        return substeps(self._hurst, self.reversion, self.vol_of_vol, grid.dt)
+
+    def check(self, grid: TimeGrid) -> None:
+        """Refuse a grid that needs too many substeps."""
+        if (count := self._substeps(grid) * grid.steps) > MAX_SUBSTEPS:
+            raise InputError(
+                f"These parameters need {count:,} substeps over this horizon; the limit is "
+                f"{MAX_SUBSTEPS:,}. Lower the reversion or vol_of_vol, or shorten the horizon."
+            )
+
+    def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
+        """Draw a block of price paths."""
+        return self._prices(grid, streams, np.empty((0, 0, 0)))
+
+    def draw_with_noise(self, grid: TimeGrid, streams: Streams) -> tuple[Floats, Floats]:
+        """The paths of `draw`, and each step's standardised move of the price's Brownian motion."""
+        inner = self._substeps(grid)
+        count = inner * grid.steps
+        instant = memory(self._hurst, grid.dt / inner, count).instant
+        slope = self.vol_of_vol * instant / (1 + self.reversion * instant)
+        size = 16 * max(1, _TRACE_VALUES // (16 * count))
+        prices, noise = [], []
+        for first in range(0, streams.paths, size):
+            some = Streams(streams.seed, streams.first + first, min(size, streams.paths - first))
+            trace = np.empty((3, some.paths, count))
+            prices.append(self._prices(grid, some, trace))
+            moves = self.correlation * normal_scores(trace[0], trace[1], slope)
+            moves += math.sqrt(1 - self.correlation**2) * trace[2]
+            noise.append(moves.reshape(some.paths, -1, inner).sum(axis=2) / math.sqrt(inner))
+        return np.concatenate(prices), np.concatenate(noise)
+
+    def _prices(self, grid: TimeGrid, streams: Streams, trace: Floats) -> Floats:
+        inner = self._substeps(grid)
+        dt = grid.dt / inner
+        variances = self.initial_variance * dt, self.long_run_variance * dt
+        parameters = (*variances, self.reversion, self.vol_of_vol, self.correlation)
+        response = tuple(memory(self._hurst, dt, inner * grid.steps))
+        moves = np.empty((streams.paths, grid.steps))
+        draw_heston(streams.key, streams.first, parameters, response, inner, moves, trace)
+        return compound(self.initial, moves + self.drift * grid.dt)
+
+
+class Heston(_SquareRoot):
+    """dS = drift S dt + S √V dW and dV = reversion (long_run_variance - V) dt + vol_of_vol √V dB.
+
+    Parameters
+    ----------
+    drift
+        A fraction a year. The expected price after `t` years is ``initial * exp(drift * t)``.
+    initial_variance, long_run_variance
+        Squared annual volatilities: 0.04 for 20%.
+    reversion, vol_of_vol
+        With time in years. Feller's condition need not hold.
+    correlation
+        Between W and B.
+    initial
+        The price at time 0.
+
+    Examples
+    --------
+    >>> Heston(
+    ...     initial_variance=0.04, long_run_variance=0.04, reversion=2,
+    ...     vol_of_vol=0.3, correlation=-0.7,
+    ... ).assets
+    ('equity',)
+    """
+
+    name = "heston"
+
+
+class RoughHeston(_SquareRoot):
+    """`Heston` with each move of the variance weighted by (t - s)^(H - 1/2) / Γ(H + 1/2).
+
+    This is eq. 3.11 of Andrès, Boumezoued and Jourdain (2024), whose λ is `reversion`, θ is
+    ``reversion * long_run_variance`` and σ is `vol_of_vol`.
+
+    Parameters
+    ----------
+    drift, initial_variance, long_run_variance, reversion, vol_of_vol, correlation, initial
+        As for `Heston`.
+    hurst
+        H, above 0 and at most 0.5, which gives `Heston`.
+    """
+
+    name = "rough-heston"
+
+    hurst: Annotated[Number, Field(gt=0, le=0.5)]
+
+    @property
+    def _hurst(self) -> float:
+        return self.hurst

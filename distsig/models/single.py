@@ -1,0 +1,59 @@
+"""What the models of one asset share: parameter types, and the assembly of their paths."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from distsig.core.settings import Number
+from distsig.cube.grid import format_span, parse_span
+from distsig.models.base import Model
+
+Floats = NDArray[np.float64]
+
+_PERCENT_SUSPECT = 4.0
+
+
+def _fraction(value: float) -> float:
+    if abs(value) > _PERCENT_SUSPECT:
+        raise ValueError(
+            f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g}."
+        )
+    return value
+
+
+def _span(value: Any) -> str:
+    return format_span(parse_span(value, "period"))
+
+
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Rate = Annotated[Number, AfterValidator(_fraction)]
+NonNegativeRate = Annotated[NonNegative, AfterValidator(_fraction)]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Hurst = Annotated[Number, Field(gt=0, lt=1)]
+Period = Annotated[str, BeforeValidator(_span)]
+
+
+class SingleAsset(Model):
+    """A model of exactly one asset."""
+
+    @field_validator("assets")
+    @classmethod
+    def _one(cls, assets: tuple[str, ...]) -> tuple[str, ...]:
+        if len(assets) != 1:
+            raise ValueError(f"This model describes one asset, not {len(assets)}.")
+        return assets
+
+
+def accumulate(moves: Floats) -> Floats:
+    """Running sums from 0 of (path, step) moves, shaped as the paths of one asset."""
+    out = np.zeros((len(moves), moves.shape[1] + 1, 1))
+    np.cumsum(moves, axis=1, out=out[:, 1:, 0])
+    return out
+
+
+def compound(initial: float, log_returns: Floats) -> Floats:
+    """The price paths of one asset with these (path, step) log-returns."""
+    return initial * np.exp(accumulate(log_returns))
