@@ -23,7 +23,7 @@ from distsig.models.single import (
     compound,
 )
 
-MAX_SUBSTEPS = 10**7
+MAX_SUBSTEPS = 2_000_000
 _TRACE_VALUES = 2**16
 
 

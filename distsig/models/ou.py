@@ -1,6 +1,7 @@
 """Ornstein–Uhlenbeck processes, ordinary and fractional."""
 
 import math
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
-from distsig.errors import InputError
+from distsig.errors import DistsigWarning, InputError
 from distsig.models.autoregression_kernel import autoregress
 from distsig.models.fractional_noise import fractional_noise
 from distsig.models.series import Series, read_series
@@ -16,6 +17,7 @@ from distsig.models.single import Floats, Hurst, NonNegative, SingleAsset
 
 MIN_CHANGES = 24
 _ORDERS = (0.5, 1.0, 1.5, 2.0, 3.0)
+_SCALING_DOUBT = 0.07
 
 
 class _Reverting(SingleAsset):
@@ -159,16 +161,29 @@ def _scaling_exponent(series: Series, longest_lag: str) -> float:
             f"The history is too short to measure changes over {longest_lag}: it needs three times "
             "that span without a gap. Give a shorter longest_lag."
         )
-    lags = np.arange(1, longest + 1)
-    sizes = (np.abs(series.changes(lag)) for lag in lags)
+    sizes = (np.abs(series.changes(lag)) for lag in range(1, longest + 1))
     moments = np.array([[np.mean(size**order) for order in _ORDERS] for size in sizes])
-    hurst = 0.0
-    if moments.all():
-        slopes = np.polyfit(np.log(lags), np.log(moments), 1)[0]
-        hurst = float(np.polyfit(_ORDERS, slopes, 1)[0])
+    hurst = _regress(moments) if moments.all() else 0.0
     if not 0 < hurst < 1:
         raise InputError(
             f"The changes of {series.asset!r} scale with an exponent of {hurst:.3g}, where a Hurst "
             "exponent lies between 0 and 1. Give a shorter longest_lag, or hurst itself."
         )
+    # Mean reversion flattens the long lags, and the fitted reversion then falls instead of rising.
+    few = max(2, math.isqrt(longest))
+    if (early := _regress(moments[:few])) > hurst + _SCALING_DOUBT:
+        warnings.warn(
+            f"The Hurst exponent of {series.asset!r} is {hurst:.2f} over lags up to {longest_lag}, "
+            f"but {early:.2f} up to {format_span(few * series.step)}. If the level reverts within "
+            f"{longest_lag}, hurst, reversion and volatility are all too low: give a shorter "
+            "longest_lag.",
+            DistsigWarning,
+            stacklevel=3,
+        )
     return hurst
+
+
+def _regress(moments: Floats) -> float:
+    """From absolute moments of changes, with a row for each lag from 1 and a column an order."""
+    slopes = np.polyfit(np.log(np.arange(1, len(moments) + 1)), np.log(moments), 1)[0]
+    return float(np.polyfit(_ORDERS, slopes, 1)[0])

@@ -102,7 +102,8 @@ class RegimeSwitchingAR(SingleAsset):
     def stationary_law(self) -> Floats:
         """The long-run probability of each regime."""
         count = len(self.means)
-        return np.linalg.solve((np.eye(count) - self.transition + 1).T, np.ones(count))
+        balance = np.eye(count) - self.transition + 1  # adding 1 makes the law sum to 1
+        return np.linalg.solve(balance.T, np.ones(count)).astype(np.float64)
 
     def periods(self, grid: TimeGrid) -> TimeGrid:
         """The grid of this model's periods, up to the same horizon."""
