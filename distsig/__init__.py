@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from distsig.models.simulation import simulate
     from distsig.risk.measures import measure_risk
     from distsig.signatures.api import log_signature, signature
+    from distsig.signatures.gram import gram_matrix
     from distsig.validation.api import validate
+    from distsig.validation.checks import Checks, run_checks
+    from distsig.validation.power import measure_power
     from distsig.validation.result import ValidationResult
 
 __all__ = [
+    "Checks",
     "DistsigError",
     "DistsigWarning",
     "InputError",
@@ -29,11 +33,14 @@ __all__ = [
     "__version__",
     "as_scenarios",
     "export_scenarios",
+    "gram_matrix",
     "log_signature",
+    "measure_power",
     "measure_risk",
     "models",
     "open_scenarios",
     "read_history",
+    "run_checks",
     "save_scenarios",
     "signature",
     "simulate",
@@ -42,13 +49,17 @@ __all__ = [
 
 # Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
 _HOMES = {
+    "Checks": "validation.checks",
     "ValidationResult": "validation.result",
     "as_scenarios": "cube.schema",
     "export_scenarios": "io.export",
+    "gram_matrix": "signatures.gram",
     "log_signature": "signatures.api",
+    "measure_power": "validation.power",
     "measure_risk": "risk.measures",
     "open_scenarios": "io.scenarios",
     "read_history": "io.history",
+    "run_checks": "validation.checks",
     "save_scenarios": "cube.store_write",
     "signature": "signatures.api",
     "simulate": "models.simulation",

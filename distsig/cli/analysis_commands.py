@@ -74,7 +74,8 @@ def validate(
     from distsig.cube.reduce import analyse
     from distsig.cube.schema import check_cube
     from distsig.io.scenarios import is_store
-    from distsig.validation.api import Options, SignatureTest
+    from distsig.validation.options import Options
+    from distsig.validation.procedure import Validation
 
     if report is not None:
         check_writable(report, overwrite=overwrite)
@@ -102,7 +103,7 @@ def validate(
     chosen = Options(**{key: value for key, value in given.items() if value is not None})
     with session(**vars(cluster)):
         cube, layout = check_cube(load_scenarios(scenarios, for_scenarios, arrangement))
-        analysis = SignatureTest(layout, observed, chosen, cube.attrs.get("notes", ())).analysis()
+        analysis = Validation(layout, observed, chosen, cube.attrs.get("notes", ())).analysis()
         if report is None:
             result = analyse(cube, [analysis])[0]
         else:

@@ -1,5 +1,6 @@
 """Checks on plain arguments, with messages that name the argument."""
 
+import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -18,6 +19,13 @@ def whole_number(name: str, value: object, *, minimum: int, maximum: int | None 
     if maximum is not None and number > maximum:
         raise InputError(f"{name} can be at most {maximum:,}, not {int(number):,}.")
     return int(number)
+
+
+def positive_number(name: str, value: object) -> float:
+    """Return `value` as a finite float above 0."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
 
 
 def probability(name: str, value: object) -> float:

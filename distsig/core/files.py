@@ -34,8 +34,8 @@ def check_space(target: Path, needed: int) -> None:
     free = shutil.disk_usage(next(p for p in (target, *target.parents) if p.exists())).free
     if needed > free:
         raise StoreError(
-            f"The scenarios need {needed / 1e9:,.1f} GB, but the disk of {target} has "
-            f"{free / 1e9:,.1f} GB free. Make room, or save fewer paths."
+            f"The data needs {needed / 1e9:,.1f} GB, but the disk of {target} has "
+            f"{free / 1e9:,.1f} GB free. Make room, or use fewer paths."
         )
 
 

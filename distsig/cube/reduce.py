@@ -38,6 +38,10 @@ class Reduction(Generic[Summary]):
         """Summarise values of shape (path, time, asset)."""
         raise NotImplementedError
 
+    def summarise_at(self, block: NDArray[Any], first_path: int) -> Summary:
+        """As `summarise`, for a reduction that must know which paths a block holds."""
+        return self.summarise(block)
+
     def merge(self, first: Summary, second: Summary) -> Summary:
         """Summarise the union of two blocks, changing neither argument."""
         raise NotImplementedError
@@ -46,6 +50,21 @@ class Reduction(Generic[Summary]):
 Analysis: TypeAlias = Generator[Reduction[Any], Any, Result]
 """Yields a reduction for each pass it needs, is sent the merged summary, and finishes by
 returning its result."""
+
+
+class Together(Reduction[list[Any]]):
+    """Several reductions as one, for an analysis that needs them all from one pass."""
+
+    def __init__(self, *reductions: Reduction[Any]) -> None:
+        self._reductions = reductions
+        self.name = "-".join(each.name for each in reductions)
+
+    def summarise_at(self, block: NDArray[Any], first_path: int) -> list[Any]:
+        return [each.summarise_at(block, first_path) for each in self._reductions]
+
+    def merge(self, first: list[Any], second: list[Any]) -> list[Any]:
+        sides = zip(self._reductions, first, second, strict=True)
+        return [each.merge(a, b) for each, a, b in sides]
 
 
 @dataclass(frozen=True)
@@ -58,10 +77,11 @@ class _Pass:
 
 
 def _summarise(block: NDArray[Any], work: _Pass, block_id: tuple[int, ...]) -> NDArray[Any]:
-    work.layout.check_values(block, work.first_paths[block_id[0]])
+    first_path = work.first_paths[block_id[0]]
+    work.layout.check_values(block, first_path)
     boxed = np.empty((1, 1, 1), dtype=object)
     with one_blas_thread:
-        boxed[0, 0, 0] = [reduction.summarise(block) for reduction in work.reductions]
+        boxed[0, 0, 0] = [each.summarise_at(block, first_path) for each in work.reductions]
     return boxed
 
 

@@ -10,7 +10,7 @@ from distsig.core.files import PathLike, local_path
 from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
 from distsig.errors import suggest
 from distsig.io.examples import PREFIX
-from distsig.validation.api import Options
+from distsig.validation.options import Options
 
 Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 _FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
@@ -116,11 +116,20 @@ class ValidationSection(Settings):
     assets: dict[str, str] | Names | None = None
     window: str | None = None
     step: str | None = None
-    depth: Count = Options.depth
-    transform: str | None = Options.transform
-    log_signature: bool = Options.log_signature
-    rescale: str = Options.rescale
-    engine: str = Options.engine
+    method: str | None = None
+    sample: Count | None = None
+    representation: str | None = None
+    transform: str | None = None
+    depth: Count | None = None
+    log_signature: bool | None = None
+    drop_level_one: bool | None = None
+    rescale: str | None = None
+    normalise: bool | None = None
+    joint: bool | None = None
+    kernel: str | None = None
+    bandwidth: Number | None = None
+    null: str | None = None
+    engine: str | None = None
 
 
 class RiskSection(Settings):

@@ -22,7 +22,8 @@ from distsig.jobs.steps import make_model
 from distsig.models import Model
 from distsig.models.simulation import simulate
 from distsig.risk.measures import risk_analysis
-from distsig.validation.api import Options, SignatureTest
+from distsig.validation.options import Options
+from distsig.validation.procedure import Validation
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _candidate(
     if job.validation is not None:
         with _blaming(config, f"validation of {name}"):
             options = Options(seed=job.seed, **dict(job.validation))
-            validation = SignatureTest(
+            validation = Validation(
                 layout, history, options, cube.attrs.get("notes", ())
             ).analysis()
     with _blaming(config, f"risk of {name}"):

@@ -34,6 +34,13 @@ def fitting_step(history: xr.DataArray, simulation_step: str) -> str:
     return format_span(step if usable else native)
 
 
+def _stands_alone(kind: type[Model], parameters: Mapping[str, Any]) -> bool:
+    """Whether there is nothing to fit: no way to, or no parameter left open."""
+    needed = {name for name, field in kind.model_fields.items() if field.is_required()}
+    has_fit = any("fit" in vars(base) for base in kind.__mro__[: kind.__mro__.index(Model)])
+    return not has_fit or needed <= parameters.keys()
+
+
 def make_model(
     *,
     name: str | None = None,
@@ -47,7 +54,7 @@ def make_model(
     if file is not None:
         loaded = load_model(file)
         model = loaded.replace(**parameters) if parameters else loaded
-    elif "assets" in parameters:
+    elif "assets" in parameters or _stands_alone(find_model(name), parameters):
         model = build_model(find_model(name), parameters)
     else:
         kind = find_model(name)

@@ -67,9 +67,8 @@ def log_signature(
     return _evaluate(Features(depth, transform, str(basis), engine), paths, "log_signature")
 
 
-def _evaluate(features: Features, paths: Any, name: str) -> Any:
-    if isinstance(paths, xr.DataArray):
-        return _labelled(features, paths, name)
+def as_paths(paths: Any) -> Any:
+    """A NumPy or Dask array of real numbers, of shape (path, time, channel)."""
     if not isinstance(paths, da.Array):
         try:
             masked = isinstance(paths, np.ma.MaskedArray)
@@ -78,15 +77,22 @@ def _evaluate(features: Features, paths: Any, name: str) -> Any:
             raise InputError("The paths must all have the same number of points.") from None
     if paths.dtype.kind not in "fiu":
         raise InputError(f"The paths must hold real numbers, not values of type {paths.dtype}.")
-    if paths.ndim == 1:
-        return _evaluate(features, paths[None], name)[0]
-    if paths.ndim == 2:
-        paths = paths[:, :, None]
+    if paths.ndim in (1, 2):
+        paths = paths[None, :, None] if paths.ndim == 1 else paths[:, :, None]
     if paths.ndim != 3 or not (paths.shape[1] >= 2 and paths.shape[2] >= 1):
         raise InputError(
             "The paths must have the shape (path, time, channel) or (path, time), with at least "
             f"two points in time and one channel, not {paths.shape}."
         )
+    return paths
+
+
+def _evaluate(features: Features, given: Any, name: str) -> Any:
+    if isinstance(given, xr.DataArray):
+        return _labelled(features, given, name)
+    paths = as_paths(given)
+    if np.ndim(given) == 1:
+        return _evaluate(features, paths, name)[0]
     if not isinstance(paths, da.Array):
         return features(paths)
     whole = paths.rechunk({1: -1, 2: -1})

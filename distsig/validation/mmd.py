@@ -10,8 +10,16 @@ from numpy.typing import NDArray
 from distsig.stats.moments import Moments
 
 Floats = NDArray[np.float64]
-RESCALINGS = ("std", "max", "none")
 _NEGLIGIBLE = 1e-9
+
+
+def from_sums(within: Floats, reach: Floats, total: float, m: int, n: int) -> Floats:
+    """Eq. 2.16 for many splits of a pool into m and n, from sums of the kernel off its diagonal.
+
+    `within` sums over pairs inside the m, `reach` from the m to the whole pool, `total` over all.
+    """
+    rest = total - 2 * reach + within
+    return within / (m * (m - 1)) + rest / (n * (n - 1)) - 2 * (reach - within) / (m * n)
 
 
 def unbiased_mmd2(first: Moments, second: Moments) -> float:
@@ -41,11 +49,6 @@ def null_draws(values: Floats, m: int, n: int, draws: int, rng: np.random.Genera
     for value in values:
         total += value * (rng.standard_normal(draws) ** 2 - 1)
     return total / (m * n)
-
-
-def p_value(statistic: float, null: Floats) -> float:
-    """The share of the null at or above the statistic, counting the statistic itself."""
-    return (1 + int((null >= statistic).sum())) / (1 + len(null))
 
 
 def feature_weights(pooled: Moments, levels: NDArray[np.int64], rescale: str) -> Floats:

@@ -1,13 +1,13 @@
 """The observed side of a test: a dated history, or a cube of observed paths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from distsig.cube.grid import common_step, format_span, steps_in
 from distsig.cube.reduce import Analysis, analyse
@@ -15,19 +15,23 @@ from distsig.cube.schema import Layout, check_cube, labelled_assets, matching
 from distsig.errors import InputError, listing, suggest
 from distsig.io.calendar import native_step, sample, shared_step
 from distsig.io.history import read_history
-from distsig.signatures.features import Features
-from distsig.stats.moments import Moments
-from distsig.validation.windows import WindowMoments, whole_windows
+from distsig.validation.options import Pairing
+from distsig.validation.windows import Cutting, Gather, choose_paths
 
 MIN_WINDOWS = 5
-Pairing = Mapping[str, str] | Sequence[str]
+MAX_OBSERVED_WINDOWS = 5000
 
 
 @dataclass(frozen=True)
 class Observed:
-    """The features of the history's windows, for each tested asset."""
+    """The history's windows (window, point, asset), from `paths` paths of equally many.
 
-    moments: list[Moments]
+    Prices are in logarithms, and every window starts at 0.
+    """
+
+    windows: NDArray[np.float64]
+    paths: int
+    labels: list[str]
     span: tuple[str, str] | None
     notes: list[str]
 
@@ -80,42 +84,57 @@ class Reference:
                 )
         return pairs
 
-    def observe(
-        self, columns: Sequence[str], features: Features, step: Fraction, steps: int
-    ) -> Observed:
-        """Cut windows of `steps` steps and summarise their features."""
+    def observe(self, columns: Sequence[str], step: Fraction, steps: int, seed: int) -> Observed:
+        """Cut windows of `steps` steps. None spans a gap."""
         positions = tuple(self.assets.index(column) for column in columns)
-        kinds = tuple(self.kinds[i] for i in positions)
+        cutting = Cutting(positions, tuple(self.kinds[i] for i in positions), 1, steps)
         if self._paths is not None:
-            stride = steps_in(step, self._paths.grid.step, "step")
-            count = self._paths.paths * (self._paths.grid.steps // (stride * steps))
-            check_enough("The history is too short", count, step * steps)
-            reduction = WindowMoments(features, positions, kinds, stride, steps)
-            return Observed(analyse(self._data, [_one_pass(reduction)])[0], None, [])
-
-        sampled = sample(self._data, step)
-        stretches = whole_windows(sampled, steps)
-        count = sum((stretch.stop - stretch.start - 1) // steps for stretch in stretches)
-        gaps = sampled.notes()
-        check_enough("The history is too short", count, step * steps, gaps)
-        for column, position, kind in zip(columns, positions, kinds, strict=True):
-            values = sampled.values[:, position]
-            changes = np.diff(np.log(values) if kind == "price" else values)
+            observed = self._from_paths(self._paths, cutting, step, seed)
+        else:
+            observed = self._from_dates(cutting, step)
+        for column, changes in zip(columns, np.diff(observed.windows, axis=1).T, strict=True):
             if np.ptp(changes) <= 1e-6 * np.abs(changes).max():
                 raise InputError(
                     f"The history of {column!r} has no randomness to test: it moves by the same "
                     "amount at every step. Leave it out with the option 'assets'."
                 )
-        reduction = WindowMoments(features, positions, kinds, 1, steps)
-        parts = (reduction.summarise(sampled.values[None, stretch]) for stretch in stretches)
-        first, last = sampled.dates[[stretches[0].start, stretches[-1].stop - 1]]
-        span = (f"{first:%Y-%m-%d}", f"{last:%Y-%m-%d}")
-        return Observed(reduce(reduction.merge, parts), span, [*self._data.attrs["notes"], *gaps])
+        return observed
+
+    def _from_dates(self, cutting: Cutting, step: Fraction) -> Observed:
+        sampled, steps = sample(self._data, step), cutting.steps
+        starts = [i for run in sampled.runs() for i in range(run.start, run.stop - steps, steps)]
+        check_enough("The history is too short", len(starts), step * steps, sampled.notes())
+        values = sampled.values[np.add.outer(starts, np.arange(steps + 1))]
+        days = sampled.dates.strftime("%Y-%m-%d")
+        return Observed(
+            cutting.windows(values, tuple(range(len(cutting.kinds)))),
+            1,
+            [f"{days[start]} to {days[start + steps]}" for start in starts],
+            (days[starts[0]], days[starts[-1] + steps]),
+            [*self._data.attrs["notes"], *sampled.notes()],
+        )
+
+    def _from_paths(self, layout: Layout, cutting: Cutting, step: Fraction, seed: int) -> Observed:
+        stride = steps_in(step, layout.grid.step, "step")
+        each = layout.grid.steps // (stride * cutting.steps)
+        check_enough("The history is too short", layout.paths * each, step * cutting.steps)
+        used = min(each, MAX_OBSERVED_WINDOWS)
+        # Not the scenarios' seed, or a cube tested against itself would meet its own sample.
+        paths = choose_paths(layout.paths, MAX_OBSERVED_WINDOWS // used, seed + 2**64)
+        gather = Gather(replace(cutting, stride=stride), paths, used)
+        values = np.concatenate(analyse(self._data, [_one_pass(gather)])[0])
+        every = tuple(range(len(cutting.kinds)))
+        notes = []
+        if len(paths) * used < layout.paths * each:
+            notes = [f"Took {len(paths) * used:,} of the {layout.paths * each:,} observed windows."]
+        labels = [f"path {path}, window {i + 1}" for path in paths for i in range(used)]
+        windows = replace(cutting, positions=every).windows(values, every)
+        return Observed(windows, len(paths), labels, None, notes)
 
 
-def _one_pass(reduction: WindowMoments) -> Analysis[list[Moments]]:
-    moments: list[Moments] = yield reduction
-    return moments
+def _one_pass(gather: Gather) -> Analysis[list[NDArray[Any]]]:
+    parts: list[NDArray[Any]] = yield gather
+    return parts
 
 
 def check_enough(problem: str, count: int, window: Fraction, notes: Sequence[str] = ()) -> None:

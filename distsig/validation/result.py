@@ -12,25 +12,38 @@ from numpy.typing import NDArray
 from distsig.core.files import PathLike
 from distsig.errors import listing
 from distsig.io.results import save_result
+from distsig.validation.findings import Property, UnusualWindow
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class AssetTest:
-    """The test of one asset. It fails if `statistic`, the unbiased MMD², passes `threshold`.
+    """The test of one asset, or of several together, in which case `column` is None.
 
-    `dispersion` is no part of the test: it is the features' total variance in the history over that
-    in the scenarios, or None if the scenarios have none.
+    It rejects if `statistic` passes `threshold`, which is None if the scenarios are too few for
+    any value to. `adjusted_p_value` allows for the other parts of the verdict; `p_value` does not.
+    `evidence` has the p-value of each feature set of the battery, or of each test of a vote.
     """
 
     asset: str
-    column: str
+    column: str | None
     statistic: float
-    threshold: float
+    threshold: float | None
     p_value: float
+    adjusted_p_value: float
     rejected: bool
-    dispersion: float | None
-    spectrum: NDArray[np.float64] = field(repr=False, compare=False)
-    null: NDArray[np.float64] = field(repr=False, compare=False)
+    evidence: dict[str, float] = field(default_factory=dict)
+    dispersion: float | None = None
+    """Under the spectral null, the features' total variance in history over that in scenarios."""
+    estimate: float | None = None
+    """If a Gram matrix was sampled, MMD² with every history × scenario term."""
+    spectrum: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+    null: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+
+    def cells(self) -> list[str]:
+        """The name, statistic, threshold and both p-values, as text."""
+        threshold = "–" if self.threshold is None else f"{self.threshold:.3g}"
+        p_values = map(format_p, (self.p_value, self.adjusted_p_value))
+        return [self.asset, f"{self.statistic:.3g}", threshold, *p_values]
 
 
 def format_p(p_value: float) -> str:
@@ -49,21 +62,27 @@ class ValidationResult:
     Attributes
     ----------
     p_value
-        For all tested assets together: the smallest of theirs times their number, at most 1.
+        For all tested assets together: the smallest of their adjusted p-values. Never 0.
     rejected
         Whether `p_value` is at most `significance`.
     tests
-        The test of each asset.
+        The test of each asset, and of their co-movement.
+    reasons
+        If rejected, which properties of which assets differ, in sentences.
+    properties, unusual_windows
+        The history's statistics beside the scenarios' bands, and its least typical windows.
+    blind_spots
+        What the test could not have seen.
     history_windows, scenario_windows
         The two samples' sizes.
     history_span
         The first and last date used; None if the history is a cube of paths.
     settings
-        The window, step, features and seed.
+        The method, window, step, levers and seed.
     cautions
         Signs that the verdict may mislead.
     notes
-        What was assumed, and what the test cannot see.
+        What was assumed.
     """
 
     p_value: float
@@ -76,6 +95,16 @@ class ValidationResult:
     settings: dict[str, Any]
     cautions: tuple[str, ...]
     notes: tuple[str, ...]
+    reasons: tuple[str, ...] = ()
+    properties: tuple[Property, ...] = ()
+    unusual_windows: tuple[UnusualWindow, ...] = ()
+    blind_spots: tuple[str, ...] = ()
+
+    @property
+    def header(self) -> list[str]:
+        """The titles of the columns of `AssetTest.cells`."""
+        statistic = {"battery": "score", "vote": "share against"}.get(self.settings["method"], "MMD²")
+        return ["asset", statistic, "threshold", "p alone", "p adjusted"]
 
     @property
     def verdict(self) -> str:
@@ -86,9 +115,11 @@ class ValidationResult:
     def finding(self) -> str:
         """The outcome in a sentence."""
         if not self.rejected:
-            return "The history's average signature is within chance of the scenarios'."
-        failed = listing(test.asset for test in self.tests if test.rejected)
-        return f"The history of {failed} is unlikely to have come from these scenarios."
+            return "The history differs from the scenarios by no more than chance allows."
+        failed = [test.asset for test in self.tests if test.rejected and test.column is not None]
+        names = [listing(failed)] * bool(failed)
+        names += ["the assets together" for t in self.tests if t.rejected and t.column is None]
+        return f"The history of {' and of '.join(names)} is unlikely to have come from these scenarios."
 
     @property
     def sample_sizes(self) -> str:
@@ -102,13 +133,18 @@ class ValidationResult:
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each tested asset."""
-        return pd.DataFrame(self.to_dict()["tests"])
+        return pd.DataFrame(self.to_dict()["tests"]).drop(columns="evidence")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `save` writes them to JSON."""
         arrays = ("spectrum", "null")
         tests = [{k: v for k, v in vars(test).items() if k not in arrays} for test in self.tests]
-        return {**vars(self), "tests": tests}
+        return {
+            **vars(self),
+            "tests": tests,
+            "properties": [{**vars(each), "outside": each.outside} for each in self.properties],
+            "unusual_windows": [dict(vars(each)) for each in self.unusual_windows],
+        }
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a ``.json`` or ``.csv`` file."""
@@ -120,27 +156,38 @@ class ValidationResult:
             f"(p = {format_p(self.p_value)}). {self.finding}"
         )
 
-    def _remarks(self) -> list[str]:
-        return [*(f"Caution: {caution}" for caution in self.cautions), *self.notes]
+    def _sections(self) -> dict[str, list[str]]:
+        rarest = sorted(self.unusual_windows, key=lambda each: each.share)[:3]
+        unusual = [
+            "{}, {}: change {}, volatility {}; as extreme in the scenarios: {}.".format(*w.cells())
+            for w in rarest
+        ]
+        sections = {
+            "Why": self.reasons,
+            "Caution": self.cautions,
+            "Least typical windows": unusual,
+            "What the test cannot see": self.blind_spots,
+            "Notes": self.notes,
+        }
+        return {title: list(lines) for title, lines in sections.items() if lines}
 
     def _table(self) -> pd.DataFrame:
-        rows = [
-            (t.asset, f"{t.statistic:.4g}", f"{t.threshold:.4g}", format_p(t.p_value))
-            for t in self.tests
-        ]
-        return pd.DataFrame(rows, columns=["asset", "MMD²", "threshold", "p-value"])
+        return pd.DataFrame([test.cells() for test in self.tests], columns=self.header)
 
     def __repr__(self) -> str:
-        notes = [
-            textwrap.fill(f"- {note}", 100, subsequent_indent="  ") for note in self._remarks()
-        ]
-        opening = [textwrap.fill(line, 100) for line in (self._headline(), self.sample_sizes)]
-        table = self._table().to_string(index=False, col_space=11)
-        return "\n".join([*opening, "", table, "", *notes]).rstrip()
+        lines = [textwrap.fill(line, 100) for line in (self._headline(), self.sample_sizes)]
+        lines += ["", self._table().to_string(index=False, col_space=11)]
+        for title, items in self._sections().items():
+            filled = (textwrap.fill(f"- {item}", 100, subsequent_indent="  ") for item in items)
+            lines += ["", f"{title}:", *filled]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
+        sections = "".join(
+            f"<b>{title}</b><ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+            for title, items in self._sections().items()
+        )
         return (
             f"<p><b>{escape(self._headline())}</b><br>{escape(self.sample_sizes)}</p>"
-            f"{self._table().to_html(index=False)}<ul>{notes}</ul>"
+            f"{self._table().to_html(index=False)}{sections}"
         )

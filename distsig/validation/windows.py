@@ -1,68 +1,72 @@
-"""Cutting histories and scenarios into windows on a common step, and summarising their features."""
+"""Cutting paths into windows, and gathering a bounded sample of paths from a cube."""
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsig.cube.reduce import Reduction
-from distsig.io.calendar import Sampled
-from distsig.signatures.features import Features
-from distsig.stats.moments import Moments
 
 Floats = NDArray[np.float64]
-_PIECE_VALUES = 2**17  # a block is worked through in pieces that stay in the cache
 
 
 def cut(series: NDArray[Any], steps: int, *, logarithm: bool) -> Floats:
-    """Cut series (path, time) into windows (window, steps + 1, 1) that start at 0.
+    """Cut series (path, time) into windows (window, steps + 1) that start at 0.
 
     Consecutive windows share an end point and nothing else; a remainder at the end is left out.
 
-    >>> cut(np.array([[1.0, 2.0, 4.0, 7.0, 11.0, 16.0]]), 2, logarithm=False)[:, :, 0]
+    >>> cut(np.array([[1.0, 2.0, 4.0, 7.0, 11.0, 16.0]]), 2, logarithm=False)
     array([[0., 1., 3.],
            [0., 3., 7.]])
     """
     count = (series.shape[1] - 1) // steps
-    used = series[:, : count * steps + 1]
-    values = np.log(used, dtype=np.float64) if logarithm else used.astype(np.float64)
+    values = series[:, : count * steps + 1].astype(np.float64)
+    if logarithm:
+        np.log(values, out=values)
     windows = np.zeros((len(values), count, steps + 1))
     later = values[:, 1:].reshape(len(values), count, steps)
     np.subtract(later, values[:, :-1:steps, None], out=windows[:, :, 1:])
-    return windows.reshape(-1, steps + 1, 1)
-
-
-def whole_windows(sampled: Sampled, steps: int) -> list[slice]:
-    """The stretches of a history that whole windows cover; no window spans a gap."""
-    spans = [(run.start, (run.stop - run.start - 1) // steps) for run in sampled.runs()]
-    return [slice(start, start + count * steps + 1) for start, count in spans if count > 0]
+    return windows.reshape(-1, steps + 1)
 
 
 @dataclass(frozen=True)
-class WindowMoments(Reduction[list[Moments]]):
-    """For each chosen asset, the moments of the features of all its windows."""
+class Cutting:
+    """Which assets of a cube are taken, at every `stride`th time, in windows of `steps` steps."""
 
-    features: Features
     positions: tuple[int, ...]
     kinds: tuple[str, ...]
     stride: int
     steps: int
-    name = "signature"
 
-    def summarise(self, block: NDArray[Any]) -> list[Moments]:
-        sampled = block[:, :: self.stride]
-        terms = len(self.features.levels(1))
-        size = max(1, _PIECE_VALUES * self.steps // (sampled.shape[1] * max(self.steps, terms)))
-        pieces = (self._piece(sampled[i : i + size]) for i in range(0, len(block), size))
-        return reduce(self.merge, pieces)
+    def windows(self, block: NDArray[Any], group: tuple[int, ...]) -> Floats:
+        """All windows (window, point, asset) of some of the assets, counted among those taken."""
+        series = ((block[:, :: self.stride, self.positions[i]], self.kinds[i]) for i in group)
+        return np.dstack([cut(s, self.steps, logarithm=kind == "price") for s, kind in series])
 
-    def merge(self, first: list[Moments], second: list[Moments]) -> list[Moments]:
-        return [a.merge(b) for a, b in zip(first, second, strict=True)]
 
-    def _piece(self, paths: NDArray[Any]) -> list[Moments]:
-        return [
-            Moments.of(self.features(cut(paths[:, :, i], self.steps, logarithm=kind == "price")))
-            for i, kind in zip(self.positions, self.kinds, strict=True)
-        ]
+def choose_paths(paths: int, wanted: int, seed: int) -> NDArray[np.int64]:
+    """A random sample, since some generators sort their paths from worst to best."""
+    if wanted >= paths:
+        return np.arange(paths)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    return np.sort(rng.choice(paths, wanted, replace=False))
+
+
+@dataclass(frozen=True)
+class Gather(Reduction[list[NDArray[Any]]]):
+    """The first `windows` windows of the chosen paths, as arrays (path, point, asset) in order."""
+
+    cutting: Cutting
+    paths: NDArray[np.int64]
+    windows: int
+    name = "sample"
+
+    def summarise_at(self, block: NDArray[Any], first_path: int) -> list[NDArray[Any]]:
+        low, high = self.paths.searchsorted([first_path, first_path + len(block)])
+        cutting = self.cutting
+        times = slice(0, self.windows * cutting.steps * cutting.stride + 1, cutting.stride)
+        return [block[self.paths[low:high] - first_path, times].take(cutting.positions, axis=2)]
+
+    def merge(self, first: list[NDArray[Any]], second: list[NDArray[Any]]) -> list[NDArray[Any]]:
+        return first + second

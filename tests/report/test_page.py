@@ -7,7 +7,8 @@ from distsig.jobs.steps import assess
 from distsig.models import GBM
 from distsig.report.page import render_report
 from distsig.risk.measures import risk_analysis
-from distsig.validation.api import Options, SignatureTest
+from distsig.validation.options import Options
+from distsig.validation.procedure import Validation
 from tests.helpers import monthly_history
 
 MARKUP = '</script><img src=x onerror="alert(1)"> $$x$$ & {{ 7*7 }}'
@@ -31,7 +32,7 @@ def report(name, volatility):
     history = distsig.read_history(monthly_history(assets=(name,)))
     cube = distsig.simulate(GBM.fit(history, volatility=volatility), paths=2000, horizon="2y")
     layout = check_cube(cube)[1]
-    validation = SignatureTest(layout, history, Options()).analysis()
+    validation = Validation(layout, history, Options()).analysis()
     assessment = assess(name, cube, validation=validation, risk=risk_analysis(layout))
     return Page(render_report(name, [assessment], history, {name: "0" * 64})), assessment
 
