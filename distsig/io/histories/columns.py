@@ -46,26 +46,28 @@ def find_contents(table: DatedTable) -> Contents:
     header = _main_header(table, numeric)
     labels = {i: as_label(header.at(i)) for i in range(max(header.width, *numeric, *textual) + 1)}
     keys = [i for i in (*textual, *numeric) if words.key(labels[i]) in words.NAME]
-    key = _long_key(table, [*keys, *textual])
-    numeric = [i for i in numeric if i != key and not _is_bookkeeping(table, i, labels[i])]
+    keys = _long_keys(table, list(dict.fromkeys([*keys, *textual])))
+    numeric = [i for i in numeric if i not in keys and not _is_bookkeeping(table, i, labels[i])]
     if not numeric:
         raise InputError(f"{table.sheet.name} has no column of values beside its dates.")
 
+    numeric = _without_attributes(table, labels, numeric)
     columns = _named(table, header, labels, numeric)
     quotes = _quotes(table, header, labels, numeric)
     usual = quotes or columns
     notes = []
     if quotes and len(columns) > len(quotes):
         notes.append(f"Took the column {listing(dict.fromkeys(labels[q.index] for q in quotes))}.")
-    elif idle := [labels[i] for i in labels if labels[i] and i not in (*numeric, key)]:
-        idle = [label for label in idle if not words.names_dates(label)]
+    elif idle := [labels[i] for i in labels if labels[i] and i not in (*numeric, *keys)]:
+        dated = labels.get(table.date_column)
+        idle = [label for label in idle if label != dated and not words.names_dates(label)]
         notes += [f"Left out {listing(idle)}, which holds no series."] * bool(idle)
-    if key is None:
+    if not keys:
         return Contents(usual, columns if quotes else [], notes)
 
     groups: dict[str, list[int]] = {}
     for position, row in enumerate(table.rows):
-        groups.setdefault(as_label(row.at(key)), []).append(position)
+        groups.setdefault(" ".join(as_label(row.at(i)) for i in keys), []).append(position)
 
     def spread(chosen: list[Column], *, alone: bool) -> list[Column]:
         return [
@@ -74,7 +76,8 @@ def find_contents(table: DatedTable) -> Contents:
             for column in chosen
         ]
 
-    notes.append(f"A long table, with an asset for each {labels[key] or 'name'!r}.")
+    titles = " and ".join(repr(labels[i] or "name") for i in keys)
+    notes.append(f"A long table, with an asset for each {titles}.")
     return Contents(spread(usual, alone=len(usual) == 1), spread(columns, alone=False), notes)
 
 
@@ -93,25 +96,44 @@ def _main_header(table: DatedTable, numeric: list[int]) -> Row:
     return max(table.headers, key=merit, default=Row(0, []))
 
 
-def _long_key(table: DatedTable, candidates: list[int]) -> int | None:
-    """The column that tells apart the rows of one date."""
-    dates = len(set(table.stamps))
-    if dates > 0.9 * len(table.stamps):
-        return None
+def _long_keys(table: DatedTable, candidates: list[int]) -> list[int]:
+    """The column, or else the columns, that tell apart the rows of one date."""
+    rows, dates = len(table.rows), len(set(table.stamps))
+    if dates > 0.9 * rows:
+        return []
+
+    def told_apart(keys: list[int]) -> int:
+        names = [tuple(row.at(i) for i in keys) for row in table.rows]
+        return len(set(zip(table.stamps, names, strict=True))) * (2 * len(set(names)) <= rows)
+
     for i in candidates:
-        names = [row.at(i) for row in table.rows]
-        pairs = len(set(zip(table.stamps, names, strict=True)))
-        if pairs > max(dates, 0.9 * len(names)) and 2 * len(set(names)) <= len(names):
-            return i
-    return None
+        if told_apart([i]) > max(dates, 0.9 * rows):
+            return [i]
+    keys, most = list[int](), dates
+    for i in candidates:
+        if (count := told_apart([*keys, i])) > most:
+            keys, most = [*keys, i], count
+    return keys if most == rows else []
+
+
+def _without_attributes(table: DatedTable, labels: dict[int, str], numeric: list[int]) -> list[int]:
+    """Statistical offices put codes, such as the number of decimals, beside each value."""
+    if observed := [i for i in numeric if words.key(labels[i]) == "obsvalue"]:
+        return observed
+    values = [i for i in numeric if words.key(labels[i]) in words.VALUE]
+    if not values:
+        return numeric
+    return [i for i in numeric if i in values or len({row.at(i) for row in table.rows}) > 1]
 
 
 def _is_bookkeeping(table: DatedTable, index: int, label: str) -> bool:
     """A row number or a part of the date."""
-    if words.key(label) in words.YEAR | words.MONTH | words.DAY | words.QUARTER | words.DATE:
-        return True
-    unnamed = words.key(label) in ("", "index", "id", "no", "unnamed0")
     numbers = [as_label(row.at(index)) for row in table.rows[:SAMPLE_ROWS]]
+    if words.key(label) in words.DATE | words.YEAR - {"an"}:
+        return True
+    if words.key(label) in words.YEAR | words.MONTH | words.DAY | words.QUARTER:
+        return all(re.fullmatch(r"[0-9]*(\.0)?", each) for each in numbers)  # MO is a ticker too
+    unnamed = words.key(label) in ("", "index", "id", "no", "unnamed0")
     counts = ([str(start + i) for i in range(len(numbers))] for start in (0, 1))
     return unnamed and index < table.date_column and numbers in counts
 
@@ -134,12 +156,14 @@ def _named(
 ) -> list[Column]:
     stem = table.sheet.stem
     names = [labels[i] or (stem if len(numeric) == 1 else f"{stem} {i + 1}") for i in numeric]
-    if len(set(names)) < len(names):
-        groups = _group_labels(table, header, numeric)
+    uses = Counter(names)
+    if alike := [spot for spot, name in enumerate(names) if uses[name] > 1]:
+        groups = _group_labels(table, header, [numeric[spot] for spot in alike])
         if groups is None:
-            twice = Counter(names).most_common(1)[0][0]
+            twice = names[alike[0]]
             raise InputError(f"{table.sheet.name} has two columns named {twice!r}. Rename one.")
-        names = [f"{group} {name}" for group, name in zip(groups, names, strict=True)]
+        for spot, group in zip(alike, groups, strict=True):
+            names[spot] = f"{group} {names[spot]}"
     return [Column(name, i) for name, i in zip(names, numeric, strict=True)]
 
 
@@ -163,16 +187,24 @@ def _quotes(
     owners = {i: owner for i, (owner, found) in parts.items() if found}
     repeated = len({(owners[i], words.key(labels[i])) for i in owners}) < len(owners)
     tickers = any(words.key(row.at(0)) in words.NAME for row in table.headers if row is not header)
-    if (repeated or tickers) and (groups := _group_labels(table, header, list(owners))):
+    groups = _group_labels(table, header, list(owners)) if repeated or tickers else None
+    if groups:
         owners = dict(zip(owners, groups, strict=True))
     fields: dict[str, dict[str, int]] = {}
     for i, owner in owners.items():
         fields.setdefault(owner, {}).setdefault(str(parts[i][1]), i)
 
     quotes = []
+    only_fields = bool(groups) and set(numeric) <= set(owners)
+    several = any(
+        o and len(f) > 1 and not f.keys().isdisjoint(words.CLOSES) for o, f in fields.items()
+    )
     for owner, found in fields.items():
         close = next((found[name] for name in words.CLOSES if name in found), None)
-        if close is not None and (len(found) > 1 or (len(numeric) == 1 and not parts[close][0])):
+        if close is None or set(numeric).isdisjoint(found.values()):  # a failed download is empty
+            continue
+        alone = len(numeric) == 1 and not parts[close][0]
+        if len(found) > 1 or alone or only_fields or (several and owner):
             quotes.append(Column(owner or table.sheet.stem, close, quote=found))
     if "" in fields and not quotes and {"open", "high", "low"} <= set(fields[""]):
         table.doubts.append("These are quotes, but no column is a close. Choose with --column.")

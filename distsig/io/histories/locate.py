@@ -41,7 +41,7 @@ def locate_tables(sheet: Sheet) -> list[DatedTable]:
     """The sheet's first table, or several if they stand side by side with dates of their own."""
     shaped = gather_dates(sheet)
     columns = date_columns(shaped)
-    if not columns and (turned := transposed(sheet)) is not None:
+    if _are_stray(shaped, columns) and (turned := transposed(sheet)) is not None:
         shaped = gather_dates(turned)
         columns = date_columns(shaped)
     if not columns:
@@ -57,6 +57,12 @@ def locate_tables(sheet: Sheet) -> list[DatedTable]:
         name = titles[0] if titles and titles[0] else f"{sheet.stem} {number + 1}"
         tables.append(_table(replace(shaped, stem=name, rows=rows), replace(column, index=0)))
     return tables
+
+
+def _are_stray(sheet: Sheet, columns: list[DateColumn]) -> bool:
+    """Whether the only dates in the columns are those of a title or of a header."""
+    rows = sheet.rows[:SAMPLE_ROWS]
+    return all(sum(bool(parse_stamp(r.at(c.index), c.form)) for r in rows) < 2 for c in columns)
 
 
 def _no_dates(sheet: Sheet) -> InputError:
@@ -131,7 +137,9 @@ def _has_values(row: Row, date_column: int) -> bool:
 
 
 def _table(sheet: Sheet, column: DateColumn) -> DatedTable:
-    index, rows = column.index, sheet.rows
+    index = column.index
+    rows = [r for r in sheet.rows if r.width != index + 2 or not _is_event(r.at(index + 1))]
+    sheet = replace(sheet, rows=rows)
     stamps = [parse_stamp(row.at(index), column.form) for row in rows]
     start = next((i for i, r in enumerate(rows) if stamps[i] and _has_values(r, index)), None)
     if start is None:
@@ -153,6 +161,11 @@ def _table(sheet: Sheet, column: DateColumn) -> DatedTable:
         _check_widths(sheet, headers, body)
     dated = [stamp for i in kept if (stamp := stamps[i])]
     return DatedTable(sheet, headers, body, dated, index, notes, doubts)
+
+
+def _is_event(cell: Cell) -> bool:
+    """A dividend or a split, which a table of quotes on the web lists in a row of its own."""
+    return bool(re.fullmatch(r"[0-9.,:/]+ (Dividend|Stock Splits?|Capital Gain)", str(cell)))
 
 
 def _is_misdated(row: Row, index: int) -> bool:
@@ -191,6 +204,8 @@ def _extent(
 
 def _headers(above: list[Row], body: list[Row], index: int) -> list[Row]:
     """The rows just above the data that label its columns, top first."""
+    if coded := [row for row in above if words.key(row.at(index)) == "cdid"]:
+        return coded[:1]  # the ONS puts units and release dates below the names
     found: list[Row] = []
     for row in reversed(above[-3 * _HEADER_ROWS :]):
         labelled = any(cell != "" for i, cell in enumerate(row.cells) if i != index)

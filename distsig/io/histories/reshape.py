@@ -11,6 +11,10 @@ from distsig.io.tables.sheet import Row, Sheet
 
 _HEADER_WITHIN = 100
 _TIME_OF_DAY = re.compile(r"[0-9]{1,2}:[0-9]{2}.{0,20}")
+_FOUR_DIGITS = re.compile(r"[0-9]{4}(?:\.0)?")
+_FLAG = re.compile(r"(?<=[0-9:]) [bcdefnprsuz]{1,3}$")  # Eurostat's, as in "104.2 p"
+_AVERAGES = ("M13", "Q05", "S01", "S02", "S03")  # of a year or a half, in files of the BLS
+_PERIODS = {"years": r"[0-9]{4}", "quarters": r"[0-9]{4} Q[1-4]", "months": r"[0-9]{4} [A-Z]{3}"}
 
 
 def gather_dates(sheet: Sheet) -> Sheet:
@@ -19,7 +23,7 @@ def gather_dates(sheet: Sheet) -> Sheet:
         for reshape in (_unfold_years, _join_parts):
             if (reshaped := reshape(sheet, header, sheet.rows[index + 1 :])) is not None:
                 return reshaped
-    return sheet
+    return _shortest_periods(_join_unheaded(sheet))
 
 
 def transposed(sheet: Sheet) -> Sheet | None:
@@ -29,9 +33,25 @@ def transposed(sheet: Sheet) -> Sheet | None:
         if len({row.cells[i] for i in dated}) >= max(3, 0.6 * row.width) and dated[0]:
             body = sheet.rows[index + 1 :]
             rows = [Row(row.line, ["Date", *(each.at(0) for each in body)])]
-            rows += [Row(row.line, [row.at(i), *(each.at(i) for each in body)]) for i in dated]
+            for i in dated:
+                cells = (each.at(i) for each in (row, *body))
+                bare = [_FLAG.sub("", c) if isinstance(c, str) else c for c in cells]
+                rows.append(Row(row.line, bare))
             return replace(sheet, rows=rows, notes=[*sheet.notes, "The dates run along a row."])
     return None
+
+
+def _is_year(cell: Cell) -> bool:
+    return bool(_FOUR_DIGITS.fullmatch(as_label(cell)) and parse_stamp(cell, "YYYY"))
+
+
+def _quarter(cell: Cell) -> str | None:
+    numbered = re.fullmatch(r"[qQ]?0?([1-4])(?:\.0)?", as_label(cell))
+    return f"Q{numbered[1]}" if numbered else None
+
+
+def _clock(cell: Cell) -> str:
+    return re.sub(r"^([0-2][0-9])([0-5][0-9])([0-5][0-9])$", r"\1:\2:\3", as_label(cell))
 
 
 def _month(cell: Cell) -> int | None:
@@ -63,7 +83,7 @@ def _unfold_years(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
         return None
     others = [i for i in range(min(len(body[0].cells), 30)) if i not in columns.values()]
     others.sort(key=lambda i: words.key(header.at(i)) not in words.YEAR)
-    year = next((i for i in others if any(parse_stamp(r.at(i), "YYYY") for r in body[:3])), None)
+    year = next((i for i in others if any(_is_year(row.at(i)) for row in body[:3])), None)
     if year is None:
         return None
     rows = [Row(header.line, ["Date", sheet.stem])]
@@ -86,24 +106,68 @@ def _join_parts(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
 
     year, day, clock = find(words.YEAR), find(words.DAY), find(words.CLOCK)
     month, dated = find(words.MONTH | {"period"}), find(words.DATE - {"period"})
-    if dated is not None and clock is not None and _TIME_OF_DAY.fullmatch(str(body[0].at(clock))):
-        parts, glue = [dated, clock], " "
-    elif dated is None and year is not None and month is not None and _month(body[0].at(month)):
-        parts, glue = [year, month, *([] if day is None else [day])], "-"
+    quarter, first = find(words.QUARTER | {"period"}), body[0]
+    if dated is not None and clock is not None and _TIME_OF_DAY.fullmatch(_clock(first.at(clock))):
+        parts = [dated, clock]
+        dates = [f"{as_label(row.at(dated))} {_clock(row.at(clock))}".strip() for row in body]
+    elif dated is not None or year is None:
+        return None
+    elif month is not None and _month(first.at(month)):
+        parts = [year, month, *([] if day is None else [day])]
+        body = [row for row in body if row.at(month) not in _AVERAGES]
+        dates = _with_years(body, year, [_hyphenated(row, parts[1:]) for row in body])
+    elif quarter is not None and _quarter(first.at(quarter)):
+        parts = [year, quarter]
+        body = [row for row in body if row.at(quarter) not in _AVERAGES]
+        cells = [row.at(quarter) for row in body]
+        dates = _with_years(body, year, [_quarter(c) or as_label(c) for c in cells])
     else:
         return None
-
-    def joined(row: Row, date: str) -> Row:
-        rest = [cell for i, cell in enumerate(row.cells) if i not in parts]
-        return Row(row.line, [date, *rest])
-
-    rows = [joined(header, "Date")]
-    for row in body:
-        if as_label(row.at(parts[1])) != "M13":  # the annual average, in files of the BLS
-            rows.append(
-                joined(
-                    row,
-                    glue.join(as_label(row.at(i)).removesuffix(".0") for i in parts).strip("- "),
-                )
-            )
+    rows = [
+        Row(row.line, [date, *(cell for i, cell in enumerate(row.cells) if i not in parts)])
+        for row, date in zip((header, *body), ("Date", *dates), strict=True)
+    ]
     return replace(sheet, rows=rows)
+
+
+def _hyphenated(row: Row, columns: list[int]) -> str:
+    return "-".join(as_label(row.at(i)).removesuffix(".0") for i in columns).strip("-")
+
+
+def _with_years(body: list[Row], column: int, periods: list[str]) -> list[str]:
+    """Each period after its year, which may be written only in the year's first row."""
+    dates, year = [], ""
+    once = 2 * sum(row.at(column) == "" for row in body) > len(body)
+    for row, period in zip(body, periods, strict=True):
+        year = _hyphenated(row, [column]) or (year if once and period else "")
+        dates.append(f"{year}-{period}".strip("-"))
+    return dates
+
+
+def _join_unheaded(sheet: Sheet) -> Sheet:
+    """Join the first two columns if they are a year and a month's name, or a date and a time."""
+
+    def joined(row: Row) -> Row:
+        first, second = as_label(row.at(0)), as_label(row.at(1))
+        timed = _TIME_OF_DAY.fullmatch(second) and parse_stamp(f"{first} {second}")
+        if timed or (_is_year(first) and second.isalpha() and words.month_number(second)):
+            return Row(row.line, [f"{first} {second}", "", *row.cells[2:]])
+        return row
+
+    head = sheet.rows[:_HEADER_WITHIN]
+    if 2 * sum(joined(row) is not row for row in head) <= len(head):
+        return sheet
+    return replace(sheet, rows=[joined(row) for row in sheet.rows])
+
+
+def _shortest_periods(sheet: Sheet) -> Sheet:
+    """Of years, quarters and months in one column, as the ONS lists them, keep the shortest."""
+    pattern = re.compile("|".join(f"(?P<{name}>{each})" for name, each in _PERIODS.items()))
+    matches = (pattern.fullmatch(as_label(row.at(0))) for row in sheet.rows)
+    kinds = [match and match.lastgroup for match in matches]
+    present = [name for name in _PERIODS if kinds.count(name) > 1]
+    if len(present) < 2:
+        return sheet
+    rows = [row for row, kind in zip(sheet.rows, kinds, strict=True) if kind not in present[:-1]]
+    note = f"Kept the {present[-1]}, and left out the {' and '.join(present[:-1])}."
+    return replace(sheet, rows=rows, notes=[*sheet.notes, note])

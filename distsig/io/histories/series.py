@@ -56,7 +56,7 @@ def read_series(
                 series = reader.read(column, ohlc=ohlc)
                 series.source, series.stem = str(path), table.sheet.stem
                 series.notes[:0] = [*table.notes, *reader.dates.notes, *notes]
-                series.doubts += table.doubts
+                series.doubts += [*table.doubts, *reader.doubts]
                 found.append(series)
     return found, names
 
@@ -66,6 +66,14 @@ class _Reader:
         self._table, self._decimal = table, spelling.decimal
         cells = [as_label(row.at(table.date_column)) for row in table.rows]
         self.dates: Dates = settle_dates(table.stamps, cells, spelling.dates, self._where)
+        self.doubts = []
+        weekdays = set(pd.DatetimeIndex(self.dates.days.astype("M8[ns]")).day_name())
+        late = all(stamp.seconds >= 11 * 3600 and not stamp.zone for stamp in table.stamps)
+        if late and len(weekdays) == 5 and weekdays.isdisjoint(("Friday", "Saturday")):
+            self.doubts.append(
+                "The dates run from Sunday to Thursday. If the times are midnights converted to "
+                "UTC, each is a day early; save the file in the market's own time zone."
+            )
 
     def _where(self, position: int) -> str:
         return self._table.sheet.where(self._table.rows[position].line)

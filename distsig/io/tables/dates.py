@@ -46,9 +46,10 @@ NUMERIC_FORMS = {
     "YYYY": (r"([0-9]{4})", "y"),
     "YYYY.MM": (r"([0-9]{4})\.([0-9]{1,2})", "yf"),
     "MM.YYYY": (r"([0-9]{2})\.([0-9]{4})", "my"),
-    "spreadsheet day numbers": (r"([0-9]{3,5}(?:\.[0-9]+)?)", "serial"),
-    "Unix time": (r"([0-9]{9,10}|[0-9]{12,13})", "unix"),
     "YYYYQ": (r"([0-9]{4})([1-4])", "yq"),
+    # From 3000, as 2018.5 is far more likely a year than a day in 1905.
+    "spreadsheet day numbers": (r"((?:[3-9]|[1-9][0-9])[0-9]{3}(?:\.[0-9]+)?)", "serial"),
+    "Unix time": (r"([0-9]{9,10}|[0-9]{12,13})", "unix"),
 }
 """Ways in which a bare number can be a date. Which one applies is decided for a whole column."""
 
@@ -80,7 +81,7 @@ def parse_stamp(cell: Cell, form: str | None = None) -> Stamp | None:
         seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
         if clock[5]:
             zone = int(clock[5] + "1") * (3600 * int(clock[6]) + 60 * int(clock[7] or 0))
-        text = text[: clock.start()]
+        text, form = text[: clock.start()], form or "YYYYMMDD"
     if form is not None:
         pattern, fields = NUMERIC_FORMS[form]
         if match := re.fullmatch(pattern, text.removesuffix(".0")):
@@ -155,6 +156,11 @@ def settle_dates(
         how = f" with the {order.replace('-', ' ')} (--dates)" if doubtful[i] else ""
         raise InputError(f"{where(i)}: {cells[i]!r} is not a date{how}. Correct it.")
     if any(stamp.short_year for stamp in stamps):
+        if doubtful.all() and _year_is_first(chosen, _days(2000 + months, days, years % 100)):
+            raise InputError(
+                f"{where(0)}: {cells[0]!r} seems to have its year first, as only then are the "
+                "dates in order. Write the years with four digits."
+            )
         notes.append(f"Took the two-digit years for {years.min():.0f} to {years.max():.0f}.")
     return Dates(chosen, chosen.astype(np.int64) * 86400.0 + seconds - zones, notes)
 
@@ -164,6 +170,16 @@ def _days(years: NDArray, months: NDArray, days: NDArray) -> NDArray[np.datetime
     month = ((years - 1970) * 12 + months - 1).astype(np.int64).astype("M8[M]")
     day = month.astype("M8[D]") + (days - 1).astype(np.int64)
     return np.where((months <= 12) & (day.astype("M8[M]") == month), day, np.datetime64("NaT", "D"))
+
+
+def _year_is_first(last: NDArray[np.datetime64], first: NDArray[np.datetime64]) -> bool:
+    """Whether dates are in order with the year read first, and not with the year read last."""
+
+    def in_order(days: NDArray[np.datetime64]) -> bool:
+        gaps = np.diff(days).astype(np.int64)
+        return bool(min((gaps < 0).mean(), (gaps > 0).mean()) < 0.005)
+
+    return len(last) > 2 and not np.isnat(first).any() and in_order(first) and not in_order(last)
 
 
 def _only_order(readings: dict[str, NDArray[np.datetime64]], dotted: bool) -> str | None:

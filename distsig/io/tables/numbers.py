@@ -12,7 +12,7 @@ Cell = str | float
 
 MARKS = (".", ",")
 _MISSING = {"", ".", "..", "...", "-", "--", "–", "—", ":", "?", "na", "n/a", "n.a.", "n.a", "nan"}
-_MISSING |= {"nd", "n.d.", "null", "none", "nat", "<na>", "missing", "k.a.", "#n/a", "#n/a n/a"}
+_MISSING |= {"nd", "n.d.", "null", "none", "nat", "<na>", "missing", "k.a.", "#n/a"}
 _MISSING |= {"#na", "#nv", "#n/d", "#n/b", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 
 _ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
@@ -71,7 +71,9 @@ def is_number(cell: Cell) -> bool:
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is empty, or one of the usual marks for a missing value."""
-    return cell.lower() in _MISSING if isinstance(cell, str) else math.isnan(cell)
+    if not isinstance(cell, str):
+        return math.isnan(cell)
+    return cell.lower() in _MISSING or cell.startswith("#N/A ")  # Bloomberg adds the reason
 
 
 def is_text(cell: Cell) -> bool:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 _UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "ı": "i", "đ": "d"})
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_TOOLTIP = re.compile(r"(?<=Close)\s*(Close|Adjusted close) price adjusted for .*")  # Yahoo's
 _CURRENCY_CODE = re.compile(r"(?<=.)(in)?(usd|eur|gbp|chf|jpy)$")
 
 
@@ -42,12 +43,16 @@ WEEK = _keys("week weeks wk woche semaine semana settimana")
 CLOCK = _keys("time zeit uhrzeit heure hora ora tijd czas tid время")
 DATE = _keys("date dates datum data fecha dato päivämäärä tarih дата ημερομηνία datetime timestamp")
 DATE |= _keys("observationdate tradedate caldt asof period timeperiod yyyymm yyyymmdd yyyyq")
+DATE |= _keys("dtyyyymmdd")
 STEP = _keys("t timestep timesteps step steps period horizon timeindex projectionperiod")
+STEP |= _keys("nstep nsteps ntime")
 PATH = _keys("path paths scenario scenarios scen scn trial trials simulation simulations sim run")
 PATH |= _keys("iteration sample draw realisation realization member trajectory szenario pfad")
-PATH |= _keys("escenario trajectoire")
+PATH |= _keys("escenario trajectoire nsim nsims npaths nscen")
+NUMBERING = _keys("id no nr num number index idx")
+TERM = _keys("term tenor maturity")
 NAME = _keys("ticker symbol asset assets series seriesid name variable instrument security isin")
-NAME |= _keys("permno code fund term tenor maturity")
+NAME |= _keys("permno code fund") | TERM
 VALUE = _keys("value values obsvalue wert valeur valor valore waarde")
 RATE = _keys("rate rates yield yields spread level zins taux tasa tasso rente")
 RETURN = _keys("return returns ret rendement rendite rentabilidad rendimento")
@@ -62,7 +67,7 @@ _FIELDS = {
     " zamknięcie kurszamknięcia stängning stängningskurs slutkurs lukkekurs sluttkurs"
     " päätöskurssi záró kapanış закрытие κλείσιμο",
     "last": "last lastprice price settle settlement nav zuletzt letzter kurs dernier cours último"
-    " ultimo precio prezzo preço laatste koers ostatnio senaste цена",
+    " ultimo precio prezzo preço laatste koers ostatnio senaste цена indexvalue",
     "open": "open openprice pxopen eröffnung eröffnungskurs erster eröffn ouverture ouv apertura"
     " abertura opening openingskoers otwarcie öppning öppen открытие откр",
     "high": "high highprice pxhigh hoch tageshoch höchstkurs haut plushaut máximo massimo máxima"
@@ -109,7 +114,7 @@ def month_number(word: str) -> int | None:
 
 def quote_field(label: object) -> str | None:
     """Which field of a quote a label names: one of `CLOSES`, open, high, low or volume."""
-    return _FIELD_OF.get(key(label))
+    return _FIELD_OF.get(key(_TOOLTIP.sub("", str(label)[:300])))
 
 
 def mentions(label: object, words: frozenset[str]) -> bool:
@@ -124,5 +129,5 @@ def names_dates(label: object) -> bool:
 
 def names_paths(label: object) -> bool:
     """Whether a header announces path numbers, as ``Trial`` and ``scenario_id`` do."""
-    rest = [word for word in tokens(label) if word not in ("id", "no", "nr", "num", "number")]
+    rest = [word for word in tokens(label) if word not in NUMBERING]
     return len(rest) == 1 and rest[0] in PATH
