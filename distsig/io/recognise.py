@@ -27,7 +27,8 @@ def holds_scenarios(path: str, spelling: Spelling) -> bool:
         if len(cells) > 2 and any(map(words.names_paths, cells)):
             return True
     if columns := date_columns(gather_dates(sheet)):
-        starts = (cells[columns[0].index + 1 :] for cells in top[:2])
+        index = columns[0].index
+        starts = (cells[index + 1 :] or cells[:index] for cells in top[:2])
         return any(len(cells) > 10 and len(set(cells)) == 1 and cells[0] != "" for cells in starts)
     turned = transposed(sheet)
     if turned is not None:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -67,11 +68,33 @@ def _unlabelled(name: str, source: Any, array: Any, hints: Hints, token: str) ->
         corner = array[(slice(HEAD_ROWS), slice(HEAD_ROWS), 0)[: array.ndim]]
         direction, doubts = numeric_direction(np.asarray(corner, dtype=float))
     axes = ((1, 0, 2) if direction == "columns" else (0, 1, 2))[: array.ndim]
+    if hints.paths_in is None and (shown := _starting_axes(array)) and axes not in shown:
+        best = max(shown, key=lambda each: array.shape[each[0]])
+        # A first asset that is the same on all paths would pass for a time 0 too.
+        if array.shape[best[1]] > array.shape[best[2]]:
+            axes = best
+            doubts = [f"Took axis {axes[1]} for time, as the paths start from one value along it."]
     values = _lazy(name, source, array, axes, token)
+    if values.shape[2] > max(values.shape[0], 10):
+        doubts.append(
+            f"Read as {values.shape[0]:,} paths of {values.shape[2]:,} assets. If it is the other "
+            "way round, save the array as (path, time, asset)."
+        )
     count = values.shape[2]
     assets = [stem(name)] if count == 1 else [f"asset{i}" for i in range(count)]
-    order = ", ".join(DIMS[axis] for axis in axes)
+    order = ", ".join(DIMS[axes.index(axis)] for axis in range(array.ndim))
     return Raw(name, values, assets, Times(), [f"Took the axes for ({order})."], doubts)
+
+
+def _starting_axes(array: Any) -> list[tuple[int, ...]]:
+    """The axes (path, time, asset) under which all paths of each asset start from one value."""
+    if array.ndim != 3 or array.dtype.kind not in "fiu" or not all(array.shape):
+        return []
+    corner = np.asarray(array[:20, :20, :20])
+    views = {axes: corner.transpose(axes) for axes in permutations(range(3))}
+    return [
+        axes for axes, v in views.items() if min(v.shape[:2]) > 1 and (v[:, 0] == v[0, 0]).all()
+    ]
 
 
 def read_numpy(path: Path, name: str, hints: Hints, token: str) -> Raw:
@@ -113,9 +136,12 @@ def read_netcdf(path: Path, name: str, hints: Hints, token: str) -> tuple[Raw, A
     with path.open("rb") as file:
         engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
     options: Any = {} if engine == "scipy" else {"phony_dims": "access"}
-    with xr.open_dataset(
-        path, engine=engine, decode_timedelta=False, cache=False, **options
-    ) as data:
+    options |= {"engine": engine, "decode_timedelta": False, "cache": False}
+    try:
+        opened = xr.open_dataset(path, **options)
+    except ValueError:  # "months since", or a model's own calendar; the unit gives the step
+        opened = xr.open_dataset(path, decode_times=False, **options)
+    with opened as data:
         return _labelled(name, data, hints, token), data.attrs
 
 
@@ -162,8 +188,10 @@ def _text(label: Any) -> str:
 
 
 def _times(name: str, data: xr.Dataset, dim: str) -> Times:
-    if dim not in data.coords:
+    along = [str(k) for k, v in data.variables.items() if v.dims == (dim,) and names_times(k)]
+    if dim not in data.coords and not along:
         return Times()
+    dim = dim if dim in data.coords else along[0]
     labels = data[dim]
     if labels.dtype.kind == "M":
         return Times(labels.values.astype("M8[D]").astype(float), dated=True)

@@ -167,7 +167,8 @@ def _times(
         labels = [plan.header.at(i) for i in plan.values]
         worded = {part[0] for label in labels if (part := split_numbered(label))}
         try:
-            times = read_labels(labels, "", plan.mark, hints.dates, name)
+            corner = "" if plan.path is None else plan.header.at(plan.path)
+            times = read_labels(labels, corner, plan.mark, hints.dates, name)
         except InputError:
             if plan.header.cells and (worded or any(map(is_number, labels))):
                 raise

@@ -39,7 +39,24 @@ def _wording(cells: list[Cell]) -> str | None:
     return "times" if last and (unit_of(last) or names_times(last)) else None
 
 
-def labelled_direction(across: list[Cell], down: list[Cell], corner: list[Cell]) -> str | None:
+def find_direction(
+    across: list[Cell], down: list[Cell], corner: list[Cell], values: np.ndarray
+) -> tuple[str, list[str]]:
+    """Which way a matrix's paths run, by its labels or else its values, and a warning if unsure."""
+    labelled = _labelled_direction(across, down, corner)
+    if labelled is None:
+        return numeric_direction(values)
+    # A lone title in the corner may be that of the header and not of the column below it.
+    by_corner = len(corner) == 1 and _labelled_direction(across, down, []) is None
+    if by_corner and (shown := _starting_side(values)) and shown != labelled:
+        return shown, [
+            f"Took {corner[0]!r} for the title of the header, as the {shown} all start from one "
+            f"value. Confirm that with --paths-in {shown}, or set --paths-in {labelled}."
+        ]
+    return labelled, []
+
+
+def _labelled_direction(across: list[Cell], down: list[Cell], corner: list[Cell]) -> str | None:
     """The direction, if it follows from the header, the rows' labels, or the titles of those."""
     top, side = _wording(across), _wording(down) if down else None
     if top == "times" or side == "paths" or any(map(words.names_paths, corner)):
@@ -49,6 +66,21 @@ def labelled_direction(across: list[Cell], down: list[Cell], corner: list[Cell])
     return None
 
 
+def _starting_side(corner: np.ndarray) -> str | None:
+    """The direction in which all paths start from one value, if there is just one."""
+    if min(corner.shape) < 2:
+        return None
+    rows, columns = ((edge == corner[0, 0]).all() for edge in (corner[:, 0], corner[0]))
+    return None if rows == columns else "rows" if rows else "columns"
+
+
+def stray_columns(labels: list[Cell]) -> list[int]:
+    """The few labels, such as ``95%``, that stand among many such as ``Path 7``."""
+    wordings = (part[0] if (part := split_numbered(label)) else label for label in labels)
+    stray = [i for i, each in enumerate(wordings) if not words.mentions(each, words.PATH)]
+    return stray if 2 * len(stray) < len(labels) else []
+
+
 def numeric_direction(corner: np.ndarray) -> tuple[str, list[str]]:
     """Whether paths run along the rows or the columns of a matrix, and a warning if unsure.
 
@@ -56,11 +88,10 @@ def numeric_direction(corner: np.ndarray) -> tuple[str, list[str]]:
     """
     if min(corner.shape) < 2:
         return ("rows" if len(corner) < 2 else "columns"), []
+    if shown := _starting_side(corner):
+        return shown, []
     with np.errstate(invalid="ignore", over="ignore"):
         down, across = (np.abs(np.diff(corner, axis=axis)) for axis in (0, 1))
-        starts = not down[:, 0].any(), not across[0].any()
-        if starts[0] != starts[1]:
-            return ("rows" if starts[0] else "columns"), []
         roughness = [np.median(np.nan_to_num(moves)) for moves in (down, across)]
     if corner.size >= 100 and max(roughness) > 2 * min(roughness):
         return ("rows" if roughness[0] > roughness[1] else "columns"), []

@@ -113,12 +113,18 @@ def _recipe(raw: Raw, index: int, sample: Floats, said: Said, step: Fraction) ->
         raw.doubts += doubts
     scale = 1.0 if said.initial is None else said.initial
 
-    start = sample[:, 0]
+    start, numbers = sample[:, 0], raw.times.numbers
+    from_zero = numbers is not None and not raw.times.dated and numbers[0] == 0
     if values in RETURNS:
         skip = int(blank_start or bool((growth(start, values) == 1).all()))
         if sample.shape[1] > skip:
             _check_not_levels(name, start, values, skip)
             raw.doubts += doubt_returns(name, sample[:, skip:], values, float(step))
+        if from_zero and not skip and len(start) > 1 and np.ptp(start) == 0:
+            raw.doubts.append(
+                f"Every path of {name!r} has the return {start[0]:g} at time 0, which was taken "
+                "for a first step. If it lies in the past, empty those cells."
+            )
         raw.notes.append(f"Compounded the {values} into prices that start at {scale:g}.")
         return _Recipe(values, kind, 1.0, skip, scale)
     shared = np.ptp(start) == 0 and (len(start) > 1 or start[0] in (1, 100))
@@ -129,8 +135,6 @@ def _recipe(raw: Raw, index: int, sample: Floats, said: Said, step: Fraction) ->
             raise InputError(f"{name!r} starts at {start[0]:g}, not 1. Set --values prices.")
         raw.notes.append("The factors have no time 0, so 1 was put before them.")
         return _Recipe(values, kind, 1.0, scale=scale)
-    numbers = raw.times.numbers
-    from_zero = numbers is not None and not raw.times.dated and numbers[0] == 0
     if said.initial is not None:
         if from_zero or (shared and start[0] == said.initial):
             raise InputError(f"{name!r} has a time 0 already, so --initial does not apply.")

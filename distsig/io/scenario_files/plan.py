@@ -9,14 +9,14 @@ from distsig.errors import InputError, listing
 from distsig.io.scenario_files.direction import (
     are_labels,
     as_numbers,
-    labelled_direction,
-    numeric_direction,
+    find_direction,
+    stray_columns,
 )
+from distsig.io.scenario_files.keys import best_time, is_summary, long_keys
 from distsig.io.scenario_files.raw import Hints
-from distsig.io.scenario_files.times import names_times, unit_of
+from distsig.io.scenario_files.times import names_times
 from distsig.io.tables import words
 from distsig.io.tables.numbers import (
-    Cell,
     as_label,
     decimal_mark,
     is_missing,
@@ -27,7 +27,6 @@ from distsig.io.tables.sheet import Row, Sheet
 
 HEAD_ROWS = 200
 _HEAD_COLUMNS = 200
-_SUMMARIES = {"mean", "average", "median", "total", "sum", "min", "max", "std", "stdev", "sd"}
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,6 @@ def _is_data(row: Row) -> bool:
     return numbers >= 2 and 3 * numbers >= len(cells) and not is_summary(row.at(0))
 
 
-def is_summary(cell: Cell) -> bool:
-    """Whether a label marks a total or a statistic of the other rows or columns."""
-    return isinstance(cell, str) and words.key(cell) in _SUMMARIES
-
-
 def plan_table(sheet: Sheet, hints: Hints) -> Plan:
     """Find the header, the key columns and the direction of the paths."""
     above, body = _split(sheet)
@@ -91,7 +85,7 @@ def plan_table(sheet: Sheet, hints: Hints) -> Plan:
         if header.at(i) != "" or any(row.at(i) != "" for row in body[:20])
     )
     plan = Plan(sheet.name, body[0].line, filled[-1] + 1, header, filled, mark=mark, notes=notes)
-    if keys := long_keys(header):
+    if keys := long_keys(header, body):
         return _long(replace(plan, path=keys[0], time=keys[1]), body, hints, sheet.name)
     return _wide(plan, body, hints, sheet.name)
 
@@ -100,7 +94,8 @@ def _split(sheet: Sheet) -> tuple[list[Row], list[Row]]:
     """The rows above the numbers, and the numbers. A short line of settings counts as above."""
     data = [i for i, row in enumerate(sheet.rows) if _is_data(row)]
     if not data:
-        raise InputError(f"{sheet.name} has no rows of numbers, so it holds no scenarios.")
+        problem = f"{sheet.name} has no rows of numbers, so it holds no scenarios."
+        raise InputError(" ".join([problem, *sheet.notes]))
     widths = sorted(sheet.rows[i].width for i in data)
     usual = widths[len(widths) // 2]
     start = next(
@@ -120,20 +115,6 @@ def _text_header(above: list[Row], first: Row) -> Row | None:
     full = [row for row in above[-3:] if sum(c != "" for c in row.cells) >= 0.6 * first.width]
     full = [row for row in full if row.width >= first.width - 1]
     return max(full, key=lambda row: (bool(long_keys(row)), len(set(row.cells))), default=None)
-
-
-def long_keys(header: Row) -> tuple[int, int] | None:
-    """The path and time columns of a long table."""
-    labels = header.cells[:_HEAD_COLUMNS]
-    paths = [i for i, label in enumerate(labels) if words.names_paths(label)]
-    times = [i for i, label in enumerate(labels) if isinstance(label, str) and names_times(label)]
-    if not paths or not times:
-        return None
-
-    def tells_step(i: int) -> tuple[bool, bool]:
-        return words.key(labels[i]) in words.DATE - {"period"}, unit_of(labels[i]) is not None
-
-    return min(paths, key=lambda i: words.key(labels[i]) == "run"), max(times, key=tells_step)
 
 
 def _is_numeric_header(body: list[Row], mark: str, width: int) -> bool:
@@ -166,7 +147,9 @@ def _long(plan: Plan, body: list[Row], hints: Hints, name: str) -> Plan:
             continue
         cells = [row.at(i) for row in body if not is_missing(row.at(i))]
         is_textual = 2 * sum(map(is_text, cells)) > len(cells)
-        if words.key(label) in words.NAME or (is_textual and 2 * len(set(cells)) <= len(cells)):
+        repeats = 2 * len(set(cells)) <= len(cells)
+        titled = words.key(label) in words.NAME
+        if (titled and (is_textual or repeats)) or (is_textual and repeats):
             names.append(i)
         else:
             (idle if is_textual or not cells else values).append(i)
@@ -186,6 +169,7 @@ def _label_columns(plan: Plan, body: list[Row], hints: Hints) -> list[int]:
     def is_key(i: int) -> bool:
         title = plan.header.at(i)
         named = words.names_paths(title) or names_times(title) or words.key(title) in words.NAME
+        named = named or _names_terms(title)
         return named or 2 * sum(is_text(row.at(i)) for row in body) > len(body)
 
     if hints.id_column is False:
@@ -194,7 +178,9 @@ def _label_columns(plan: Plan, body: list[Row], hints: Hints) -> list[int]:
     keys = [i for i in (*plan.values[:8], *plan.values[8:][-2:]) if is_key(i)]
     if first not in keys and (hints.id_column or _counts(body, first, plan.mark)):
         return [first, *keys]
-    if not keys and len(body) > 5 and _counts(body, last, plan.mark):
+    untitled = last == len(plan.header.cells) - 1 and plan.header.at(last) == ""  # pandas' index
+    is_index = untitled and all(as_label(row.at(last)).isdigit() for row in body)
+    if not keys and (is_index or (len(body) > 5 and _counts(body, last, plan.mark))):
         return [last]
     return keys
 
@@ -233,26 +219,31 @@ def _wide(plan: Plan, body: list[Row], hints: Hints, name: str) -> Plan:
         raise InputError(f"{name} has no column of values.")
     if len(values) + len(keys) < len(plan.values):
         plan.notes.append("Left out the columns of totals and statistics.")
-    direction = hints.paths_in or labelled_direction(
-        [header.at(i) for i in values[:20]],
-        [row.at(keys[0]) for row in body[:20]] if keys else [],
-        [header.at(i) for i in keys],
-    )
-    if direction is None:
-        corner = ([row.at(i) for i in values[:_HEAD_COLUMNS]] for row in body[:HEAD_ROWS])
-        direction, doubts = numeric_direction(np.array([as_numbers(c, plan.mark) for c in corner]))
+    if (direction := hints.paths_in) is None:
+        cells = ([row.at(i) for i in values[:_HEAD_COLUMNS]] for row in body[:HEAD_ROWS])
+        direction, doubts = find_direction(
+            [header.at(i) for i in values[:20]],
+            [row.at(keys[0]) for row in body[:20]] if keys else [],
+            [header.at(i) for i in keys],
+            np.array([as_numbers(each, plan.mark) for each in cells]),
+        )
         plan.doubts.extend(doubts)
     plan.notes.append(
         f"Paths in {direction}, with {'a' if header.cells else 'no'} header and "
         f"{'a' if keys else 'no'} column of labels."
     )
     if direction == "columns":
-        time = next((i for i in keys if names_times(header.at(i))), keys[0] if keys else None)
+        times = [i for i in keys if names_times(header.at(i))] or keys[:1]
+        time = best_time(header, body, times) if times else None
         if any(i != time and words.key(header.at(i)) in words.NAME for i in keys):
             raise InputError(
                 f"{name} has paths in columns and assets in its rows. Save it with paths in rows, "
                 "in long form, or as a file for each asset."
             )
+        if stray := [values[i] for i in stray_columns([header.at(i) for i in values])]:
+            shown = listing(as_label(header.at(i)) for i in stray)
+            plan.doubts.append(f"Left out {shown}, which the header does not call a path.")
+            values = tuple(i for i in values if i not in stray)
         return replace(plan, values=values, time=time, by_column=True)
     path = next((i for i in keys if words.names_paths(header.at(i))), None)
     names = tuple(i for i in keys if i != path and _names_assets(header, body, i))
@@ -263,8 +254,13 @@ def _wide(plan: Plan, body: list[Row], hints: Hints, name: str) -> Plan:
 
 def _names_assets(header: Row, body: list[Row], index: int) -> bool:
     cells = [row.at(index) for row in body]
-    if names_times(header.at(index)):
+    if names_times(header.at(index)) or set(cells) == {"*"}:  # Prophet's mark of a row
         return False
     repeats = len(set(cells)) < len(cells) and any(map(is_text, cells))
     titled = words.key(header.at(index)) in words.NAME - {"name", "code", "series"}
-    return repeats or titled
+    return repeats or titled or _names_terms(header.at(index))
+
+
+def _names_terms(title: object) -> bool:
+    """Whether a header such as ``OS_TERM`` announces maturities."""
+    return words.mentions(title, words.TERM) and not any(map(str.isdigit, str(title)))

@@ -20,8 +20,9 @@ from distsig.core.files import check_space
 from distsig.cube.execute import compute
 from distsig.errors import InputError
 from distsig.io.scenario_files import pieces
+from distsig.io.scenario_files.keys import is_summary
 from distsig.io.scenario_files.pieces import Piece, RowFault, make_piece
-from distsig.io.scenario_files.plan import Plan, is_summary
+from distsig.io.scenario_files.plan import Plan
 from distsig.io.tables.files import as_cell, reading
 from distsig.io.tables.numbers import is_number
 from distsig.io.tables.sheet import Row, Sheet

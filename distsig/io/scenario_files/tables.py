@@ -1,5 +1,6 @@
 """Scenario sets in CSV, Excel and Parquet."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ def read_table(
     """`export` is distsig's own description of the file, which leaves nothing to work out."""
     text = TextFile.sniff(path, name, hints.encoding) if kind == "text" else None
     sheet = text_sheet(text, HEAD_ROWS) if text else read_sheet(name, hints, head=HEAD_ROWS)
+    if kind == "Parquet":  # its columns always have names, whatever they look like
+        hints = replace(hints, header=True)
     plan = plan_table(sheet, hints) if export is None else _exported(sheet, export["layout"])
     if text is not None:
         pieces = stream.text_pieces(text, plan)

@@ -62,7 +62,7 @@ def unit_of(label: object) -> Fraction | None:
 def names_times(label: object) -> bool:
     """Whether a header announces times, and not values that merely have a term or a unit."""
     known = words.STEP | words.CLOCK | words.DATE
-    filler = {"in", "projection", "proj", "end", "no", "number", "index", "id", "step"}
+    filler = {"in", "projection", "proj", "end", "step", *words.NUMBERING}
     parts = [word for word in words.tokens(label) if word not in filler]
     by_parts = bool(parts) and all(w in known or (len(w) > 1 and unit_of(w)) for w in parts)
     return words.key(label) in known or by_parts
@@ -89,6 +89,8 @@ def read_labels(
             return Times(np.array(numbers, dtype=float), unit_of(title))
     stamps = [stamp for cell in cells if (stamp := parse_stamp(cell, form))]
     if len(stamps) == len(cells):
+        # Scenarios look ahead, so 35 is not 1935.
+        stamps = [s._replace(year=2000 + s.year % 100) if s.short_year else s for s in stamps]
         dates = settle_dates(stamps, cells, order, lambda _: name)
         return Times(dates.days.astype(float), dated=True)
     parts = [split_numbered(cell) for cell in cells]
@@ -100,12 +102,14 @@ def read_labels(
     named = [unit for unit, count in zip(units, counts, strict=True) if count]
     if not named or None in named:
         return Times(counts, unit_of(title))
+    if set(named) == {DAY}:
+        return Times(counts, DAY)
     return Times(counts * np.array([float(unit or 0) for unit in units]), YEAR)
 
 
 def settle_step(times: Times, step: Fraction | None, name: str) -> tuple[Fraction, list[str]]:
     """The time between points, from the labels or the user, who must not disagree; and a note."""
-    own, certain = None, True
+    own, certain, notes = None, True, []
     if times.numbers is not None and len(times.numbers) > 1:
         gaps = np.diff(times.numbers)
         if times.dated:
@@ -115,6 +119,8 @@ def settle_step(times: Times, step: Fraction | None, name: str) -> tuple[Fractio
             spacing = float(gaps.mean())
             own = _snap(spacing * float(times.unit or 1), len(gaps))
             certain = times.unit is not None
+            if times.unit == DAY and step != own and (calendar := _calendar_step(spacing)):
+                own, notes = calendar, ["Took the days for calendar days, not trading days."]
             is_calendar = times.numbers[0] > 1900 and times.numbers[-1] < 2300 and spacing == 1
             if not certain and not is_calendar and own not in (DAY, WEEK, MONTH, QUARTER, YEAR / 2):
                 own = None
@@ -126,13 +132,21 @@ def settle_step(times: Times, step: Fraction | None, name: str) -> tuple[Fractio
                 f"The times in {name} are {format_span(own)} apart, but --step says "
                 f"{format_span(step)}. It describes the file; it does not resample it."
             )
-        return step, []
+        return step, notes
     if own is None:
         raise InputError(
             f"{name} does not say how much time lies between its points. Set --step, for instance "
             "--step 1mo or --step 1y."
         )
-    return own, [] if certain else [f"Took the times for years: a step of {format_span(own)}."]
+    return own, notes if certain else [f"Took the times for years: a step of {format_span(own)}."]
+
+
+def _calendar_step(days: float) -> Fraction | None:
+    """The step that 7, 30 or 365 days stand for, which nobody means as trading days."""
+    if days in (7, 14):
+        return round(days / 7) * WEEK
+    months = (n for n in (1, 3, 6, 12) if abs(days / (n * _DAYS_A_MONTH) - 1) < 0.02)
+    return next((n * MONTH for n in months), None)
 
 
 def _snap(years: float, gaps: int) -> Fraction:
