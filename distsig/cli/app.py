@@ -8,7 +8,13 @@ from typing import Annotated, NoReturn
 import typer
 
 from distsig._version import __version__
-from distsig.cli import analysis_commands, file_commands, job_commands, model_commands
+from distsig.cli import (
+    file_commands,
+    job_commands,
+    model_commands,
+    risk_commands,
+    validation_commands,
+)
 from distsig.cli.messages import messages_on_stderr
 from distsig.cli.options import with_groups
 from distsig.errors import DistsigError, InputError
@@ -24,8 +30,9 @@ for _command in (
     file_commands.inspect,
     model_commands.fit,
     model_commands.simulate,
-    analysis_commands.validate,
-    analysis_commands.risk,
+    validation_commands.validate,
+    validation_commands.power,
+    risk_commands.risk,
     file_commands.export,
 ):
     app.command()(with_groups(_command))

@@ -23,7 +23,7 @@ def run(
     from distsig.cli.session import session
     from distsig.jobs.plan import plan_job
     from distsig.jobs.runner import REPORT, run_job
-    from distsig.report.tables import losses
+    from distsig.report.tables import criteria, losses, ranking
 
     plan = plan_job(config)
     asked = {key: value for key, value in vars(cluster).items() if value is not None}
@@ -35,10 +35,15 @@ def run(
 
     folder = Path("runs", Path(config).stem) if out is None else out
     on_cluster = partial(session, always_cluster=True)
-    for each in run_job(plan, folder, cluster=where, session=on_cluster, overwrite=overwrite):
+    assessments = run_job(plan, folder, cluster=where, session=on_cluster, overwrite=overwrite)
+    for each in assessments:
         print(f"\n== {each.name} ==")
         if each.validation is not None:
             print(f"{each.validation}\n")
+        if each.checks is not None and len(each.checks.criteria):
+            print(f"{criteria(each.checks)}\n")
         if each.risk is not None:
             print(losses(each.risk))
+    if sum(each.validation is not None for each in assessments) > 1:
+        print(f"\n{ranking(assessments)}")
     print(f"\nReport: {Path(folder, REPORT)}")

@@ -27,7 +27,15 @@ Set = Annotated[
 ]
 
 
-def _parameters(items: list[str] | None) -> dict[str, Any]:
+def is_model_file(model: str) -> bool:
+    """Whether an argument means a file, and not a model's name."""
+    from distsig.models.registry import model_names
+
+    return model not in model_names() and bool(Path(model).suffix or Path(model).is_file())
+
+
+def given_parameters(items: list[str] | None) -> dict[str, Any]:
+    """The parameters in NAME=VALUE options."""
     from distsig.core.settings import load_yaml
 
     texts = options.pairs("--set", items or [])
@@ -35,7 +43,7 @@ def _parameters(items: list[str] | None) -> dict[str, Any]:
 
 
 def fit(
-    model: Annotated[str, Argument(metavar="MODEL", help="gbm, lmarch, or a plug-in's name.")],
+    model: Annotated[str, Argument(metavar="MODEL", help="A model's name, such as gbm or lmarch.")],
     history: Annotated[list[str], options.HISTORY],
     out: Annotated[
         str | None, Option(metavar="FILE", help="The model file; by default it is printed.")
@@ -55,7 +63,7 @@ def fit(
 
     fitted = make_model(
         name=model,
-        parameters={**_parameters(set_), **({} if step is None else {"step": step})},
+        parameters={**given_parameters(set_), **({} if step is None else {"step": step})},
         history=told(load_history(history, reading, span)),
         start=start,
         simulation_step=None,
@@ -91,9 +99,8 @@ def simulate(
     import distsig
     from distsig.cli.session import session
     from distsig.jobs.steps import make_model
-    from distsig.models.registry import model_names
 
-    is_file = model not in model_names() and bool(Path(model).suffix or Path(model).is_file())
+    is_file = is_model_file(model)
     if is_file and history and start != _Start.HISTORY:
         message = (
             "A model file is not fitted again, so --history matters only with --start history."
@@ -102,7 +109,7 @@ def simulate(
     chosen = make_model(
         name=model,
         file=model if is_file else None,
-        parameters=_parameters(set_),
+        parameters=given_parameters(set_),
         history=told(load_history(history, reading, span)) if history else None,
         start=start,
         simulation_step=step,

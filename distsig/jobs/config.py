@@ -157,6 +157,7 @@ class Job(Settings):
     simulation: SimulationSection | None = None
     models: dict[str, ModelEntry] = Field(min_length=1)
     validation: ValidationSection | None = None
+    criteria: str | None = None
     risk: RiskSection = RiskSection()
     cluster: ClusterSection = ClusterSection()
 

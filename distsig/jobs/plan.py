@@ -22,6 +22,7 @@ from distsig.jobs.steps import make_model
 from distsig.models import Model
 from distsig.models.simulation import simulate
 from distsig.risk.measures import risk_analysis
+from distsig.validation.checks import checks_analysis
 from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
 
@@ -34,6 +35,7 @@ class Candidate:
     model: Model | None
     cube: xr.DataArray
     validation: Analysis[Any] | None
+    checks: Analysis[Any] | None
     risk: Analysis[Any]
 
 
@@ -77,6 +79,8 @@ def plan_job(config: PathLike) -> Plan:
     candidates = [_candidate(job, config, name, e, history) for name, e in job.models.items()]
     for entry in job.models.values():
         names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
+    if job.criteria is not None and not job.criteria.startswith(PREFIX):
+        names.append(job.criteria)
     inputs = [_input(name, locate(name, config)) for name in dict.fromkeys(names)]
     return Plan(job, _input(Path(config).name, str(config)), inputs, history, candidates)
 
@@ -92,7 +96,7 @@ def _read_history(section: HistorySection, config: PathLike) -> xr.DataArray:
 def _candidate(
     job: Job, config: PathLike, name: str, entry: ModelEntry, history: xr.DataArray | None
 ) -> Candidate:
-    model, validation = None, None
+    model, validation, checks, options = None, None, None, Options(seed=job.seed)
     if entry.scenarios is not None:
         with _blaming(config, f"models.{name}"):
             files = [locate(file, config) for file in entry.scenarios.source]
@@ -117,8 +121,14 @@ def _candidate(
             validation = Validation(
                 layout, history, options, cube.attrs.get("notes", ())
             ).analysis()
+    if job.validation is not None or job.criteria is not None:
+        with _blaming(config, f"checks of {name}"):
+            criteria = job.criteria and locate(job.criteria, config)
+            checks = checks_analysis(layout, history if job.validation else None, options, criteria)
     with _blaming(config, f"risk of {name}"):
-        return Candidate(name, model, cube, validation, risk_analysis(layout, **dict(job.risk)))
+        return Candidate(
+            name, model, cube, validation, checks, risk_analysis(layout, **dict(job.risk))
+        )
 
 
 def _input(name: str, location: str) -> Input:

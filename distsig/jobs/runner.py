@@ -23,7 +23,7 @@ from distsig.jobs.config import ClusterSection
 from distsig.jobs.plan import Candidate, Plan
 from distsig.jobs.run_folder import RUN_FORMAT_VERSION, RunFolder
 from distsig.jobs.steps import assess
-from distsig.report.assessment import Assessment
+from distsig.report.assessment import Assessment, ranked
 from distsig.report.page import render_report
 from distsig.risk.measures import risk_table
 
@@ -76,12 +76,20 @@ def _run_one(candidate: Candidate, folder: RunFolder, timings: dict[str, float])
         with _timed(timings, f"simulate {name}"):
             cube = open_store(store) if is_saved(cube, store) else save_scenarios(cube, store)
     with _timed(timings, f"measure {name}"):
-        return assess(name, cube, validation=candidate.validation, risk=candidate.risk)
+        return assess(
+            name,
+            cube,
+            validation=candidate.validation,
+            checks=candidate.checks,
+            risk=candidate.risk,
+        )
 
 
 def _write_results(folder: RunFolder, assessments: list[Assessment]) -> None:
     results = {each.name: each.to_dict() for each in assessments}
-    folder.write("results.json", to_json({"format_version": RUN_FORMAT_VERSION, "models": results}))
+    ranking = [each.name for each in ranked(assessments)]
+    whole = {"format_version": RUN_FORMAT_VERSION, "ranking": ranking, "models": results}
+    folder.write("results.json", to_json(whole))
     tables = {
         "risk.csv": {a.name: risk_table(a.risk) for a in assessments if a.risk is not None},
         "validation.csv": {a.name: a.validation.to_frame() for a in assessments if a.validation},

@@ -85,11 +85,17 @@ def assess(
     cube: xr.DataArray,
     *,
     validation: Analysis[Any] | None = None,
+    checks: Analysis[Any] | None = None,
     risk: Analysis[Any] | None = None,
 ) -> Assessment:
     """Everything that a report shows about one cube, from shared passes over it."""
     layout = check_cube(cube)[1]
-    wanted = {"fan": fan(layout, FAN_QUANTILES), "validation": validation, "risk": risk}
+    wanted = {
+        "fan": fan(layout, FAN_QUANTILES),
+        "validation": validation,
+        "checks": checks,
+        "risk": risk,
+    }
     analyses = {key: analysis for key, analysis in wanted.items() if analysis is not None}
     results = dict(zip(analyses, analyse(cube, [*analyses.values()]), strict=True))
     return Assessment(name, layout, cube.attrs.get("model"), cube.attrs.get("seed"), **results)

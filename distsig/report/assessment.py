@@ -1,5 +1,6 @@
 """What is known about one scenario set, in the form that reports read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 from distsig.cube.grid import format_span
 from distsig.cube.schema import Layout
 from distsig.risk.measures import risk_table
+from distsig.validation.checks import Checks
 from distsig.validation.result import ValidationResult
 
 FAN_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -23,6 +25,7 @@ class Assessment:
     seed: int | None
     fan: xr.DataArray
     validation: ValidationResult | None = None
+    checks: Checks | None = None
     risk: xr.Dataset | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -32,6 +35,7 @@ class Assessment:
             "seed": self.seed,
             **describe_layout(self.layout),
             "validation": self.validation and self.validation.to_dict(),
+            "checks": self.checks and self.checks.to_dict(),
             "risk": None if self.risk is None else risk_table(self.risk).to_dict("records"),
             "fan": {
                 "years": self.fan["time"].values.tolist(),
@@ -39,6 +43,16 @@ class Assessment:
                 "values": {a: self.fan.sel(asset=a).values.T.tolist() for a in self.layout.assets},
             },
         }
+
+
+def ranked(assessments: Sequence[Assessment]) -> list[Assessment]:
+    """The tested sets, closest to the history first. The statistic breaks ties of p-values."""
+
+    def distance(each: Assessment) -> tuple[float, float]:
+        assert each.validation is not None
+        return -each.validation.p_value, max(test.statistic for test in each.validation.tests)
+
+    return sorted((each for each in assessments if each.validation), key=distance)
 
 
 def describe_layout(layout: Layout) -> dict[str, Any]:

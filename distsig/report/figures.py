@@ -17,7 +17,8 @@ BLUE, INK, RED, GREY = "#2563a8", "#1c2430", "#b3261e", "#667085"
 _BANDS = ((0.01, 0.99, 0.13), (0.05, 0.95, 0.17), (0.25, 0.75, 0.24))
 
 
-def _canvas(height: int, **options: Any) -> Any:
+def canvas(height: int, **options: Any) -> Any:
+    """An empty figure in the report's style."""
     plot = figure(
         height=height, sizing_mode="stretch_width", tools="", toolbar_location=None, **options
     )
@@ -49,7 +50,7 @@ def fan_chart(quantiles: xr.DataArray, history: Trace | None, limits: tuple[floa
     logarithmic = is_price and high > 4 * low
     margin = 0.04 * (high - low) or 0.01 * abs(high) or 1.0
     times = quantiles["time"].values
-    plot = _canvas(
+    plot = canvas(
         250,
         x_range=(0, times[-1]),
         y_range=(low / 1.1, high * 1.1) if logarithmic else (low - margin, high + margin),
@@ -78,20 +79,24 @@ def fan_chart(quantiles: xr.DataArray, history: Trace | None, limits: tuple[floa
     return plot
 
 
-def null_chart(test: AssetTest) -> Any:
-    """The null distribution of MMD², its rejection threshold, and the observed value."""
-    low, high = float(test.null.min()), max(float(np.quantile(test.null, 0.999)), test.threshold)
+def null_chart(test: AssetTest, statistic: str) -> Any:
+    """The null distribution of a statistic, its rejection threshold, and the observed value."""
+    assert test.null is not None
+    limit = float(test.null.max()) if test.threshold is None else test.threshold
+    low, high = float(test.null.min()), max(float(np.quantile(test.null, 0.999)), limit)
+    high = high if high > low else low + 1
     counts, edges = np.histogram(test.null, bins=60, range=(low, high))
     shares, width = counts / len(test.null), high - low
     # A far-off statistic is drawn at the edge, so that the distribution stays visible.
     shown = min(max(test.statistic, low - 0.5 * width), high + 0.5 * width)
     left, right = min(low, shown) - 0.04 * width, max(high, shown) + 0.04 * width
     top = 1.25 * shares.max()
-    plot = _canvas(190, x_range=(left, right), y_range=(0, top), x_axis_label="MMD²")
+    plot = canvas(190, x_range=(left, right), y_range=(0, top), x_axis_label=statistic)
     plot.yaxis.visible = plot.ygrid.visible = False
-    plot.quad(left=test.threshold, right=right, bottom=0, top=top, color=RED, alpha=0.07)
+    if test.threshold is not None:
+        plot.quad(left=limit, right=right, bottom=0, top=top, color=RED, alpha=0.07)
+        plot.line([limit] * 2, [0, top], color=RED, line_dash="dashed")
     plot.quad(left=edges[:-1], right=edges[1:], bottom=0, top=shares, color="#9db9da")
-    plot.line([test.threshold] * 2, [0, top], color=RED, line_dash="dashed")
     plot.line([shown] * 2, [0, top], color=INK, line_width=2)
     on_left = shown < (left + right) / 2
     plot.text(

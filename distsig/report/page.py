@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from bokeh.embed import components
 from bokeh.resources import Resources
@@ -13,12 +14,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distsig._version import __version__
 from distsig.cube.grid import format_span
+from distsig.models import Model
 from distsig.report import tables
-from distsig.report.assessment import Assessment
+from distsig.report.assessment import Assessment, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
+from distsig.report.validation_figures import FACT_TITLES, fact_chart, power_chart
 from distsig.validation.result import format_p
 
 MAX_CHARTED_ASSETS = 30
+MAX_FACT_ASSETS = 3
 _DAYS_A_YEAR = 365.25
 
 
@@ -40,39 +44,91 @@ def render_report(
     every_asset = list(dict.fromkeys(a for each in assessments for a in each.layout.assets))
     assets = every_asset[:MAX_CHARTED_ASSETS]
     fans = [panel for asset in assets for panel in _fans(asset, assessments, history)]
+    tested = ranked(assessments)
+    results = {each.name: each.validation for each in assessments if each.validation}
     nulls = [
-        _Panel(asset, each.name, null_chart(test), f"p = {format_p(test.p_value)}")
-        for asset in assets
-        for each in assessments
-        for test in (each.validation.tests if each.validation else ())
-        if test.asset == asset
+        _Panel(
+            test.asset,
+            name,
+            null_chart(test, result.header[1]),
+            f"p = {format_p(test.adjusted_p_value)}",
+        )
+        for name, result in results.items()
+        for test in result.tests
+        if test.null is not None and (test.asset in assets or test.column is None)
     ]
-    script, divs = components({panel.plot.id: panel.plot for panel in (*fans, *nulls)})
-    environment = Environment(
-        loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
+    nulls.sort(
+        key=lambda panel: assets.index(panel.asset) if panel.asset in assets else len(assets)
     )
-    environment.filters.update(
-        p=format_p, percent=tables.percent, span=format_span, losses=tables.losses
-    )
-    tested = [each for each in assessments if each.validation]
-    notes = [each.validation.notes for each in tested if each.validation]
-    return environment.get_template("report.html.j2").render(
+    facts = {each.name: _facts(each) for each in assessments}
+    panels = [*fans, *nulls, *(p for each in facts.values() for row in each.values() for p in row)]
+
+    def shared(name: str) -> list[str]:
+        lists = [getattr(result, name) for result in results.values()]
+        return [line for line in lists[0] if all(line in each for each in lists)] if lists else []
+
+    return _render(
+        "report.html.j2",
+        [panel.plot for panel in panels],
         title=title,
         assessments=assessments,
         tested=tested,
-        shared_notes=[n for n in notes[0] if all(n in each for each in notes)] if notes else [],
+        shared_notes=shared("blind_spots") + shared("notes"),
         measured=[each for each in assessments if each.risk is not None],
         fans=fans,
         nulls=nulls,
+        facts=facts,
         columns=3 if len(assessments) % 3 == 0 or (len(assessments) == 1 < len(assets) - 3) else 2,
         uncharted=len(every_asset) - len(assets),
         inputs=inputs or {},
+    )
+
+
+def render_power(
+    study: pd.DataFrame, model: Model, truth: Model, settings: Mapping[str, Any]
+) -> str:
+    """A page with the plot and the table of a study of size or power."""
+    plot = power_chart(study)
+    title = f"Size of the test on {model.name}"
+    if truth != model:
+        title = f"Power of the test: {model.name} scenarios against {truth.name} histories"
+    values = {"study": study, "model": model, "truth": truth, "settings": settings}
+    return _render("power.html.j2", [plot], title=title, plot=plot, **values)
+
+
+def _render(template: str, plots: list[Any], **values: Any) -> str:
+    script, divs = components({plot.id: plot for plot in plots})
+    environment = Environment(
+        loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters.update(p=format_p, percent=tables.percent, span=format_span)
+    environment.globals["tables"] = tables
+    return environment.get_template(template).render(
         version=__version__,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
         divs=divs,
+        **values,
     )
+
+
+def _facts(assessment: Assessment) -> dict[str, list[_Panel]]:
+    """Charts of the stylised facts of the assets that fit the history worst."""
+    result, checks = assessment.validation, assessment.checks
+    if result is None or checks is None or checks.facts.empty:
+        return {}
+    tests = sorted(result.tests, key=lambda test: test.adjusted_p_value)
+    names = dict.fromkeys([*(t.asset for t in tests if t.column), *checks.facts["asset"]])
+    groups = dict(iter(checks.facts.groupby(["asset", "fact"])))
+    return {
+        asset: [
+            _Panel(asset, title, fact_chart(fact, groups[asset, fact], result.settings["step"]))
+            for fact, title in FACT_TITLES.items()
+            if (asset, fact) in groups
+        ]
+        for asset in list(names)[:MAX_FACT_ASSETS]
+    }
 
 
 def _fans(

@@ -13,6 +13,7 @@ import numpy as np
 import zarr
 from dask.delayed import Delayed, delayed
 from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec
 
 from distsig.core.checks import one_of, positive_number, probability
 from distsig.core.files import PathLike, check_space, local_path
@@ -51,7 +52,12 @@ def upper_blocks(kernel: PathKernel, items: Floats, use: Use) -> dict[tuple[int,
     shared = delayed(partial(_block, kernel, use), f"kernel-{run}", traverse=False)
     return {
         (i, j): delayed(_call)(
-            shared, spans[i], spans[j], parts[i], parts[j], dask_key_name=(f"gram-block-{run}", i, j)
+            shared,
+            spans[i],
+            spans[j],
+            parts[i],
+            parts[j],
+            dask_key_name=(f"gram-block-{run}", i, j),
         )
         for i, j in combinations_with_replacement(range(len(spans)), 2)
     }
@@ -170,7 +176,7 @@ def _saved(kernel: PathKernel, items: Floats, target: Path, name: str) -> da.Arr
             chunks=(min(BLOCK, len(items)),) * 2,
             dtype="float64",
             fill_value=np.nan,
-            compressors=[zarr.codecs.Crc32cCodec()],
+            compressors=[Crc32cCodec()],
             attributes={"distsig_gram_format_version": GRAM_FORMAT_VERSION, "kernel": name},
         )
         sum_blocks(kernel, items, partial(_write, draft))

@@ -28,7 +28,9 @@ class SignatureKernel:
         """The matrix for paths (path, point, channel). Of x with itself, half is computed."""
         inverse = tuple(1 / math.factorial(k) for k in range(2 * self.order + 1))
         factor = 0.0 if self.bandwidth is None else -0.5 / self.bandwidth**2
-        first, second = (np.array(each, np.float64, order="C") for each in (x, x if y is None else y))
+        first, second = (
+            np.array(each, np.float64, order="C") for each in (x, x if y is None else y)
+        )
         out = np.zeros((len(first), len(second)))
         solve_goursat(first, second, factor, inverse, y is None, out)
         if not np.isfinite(out).all():

@@ -125,7 +125,7 @@ def asset_pairs(assets: int) -> list[tuple[int, int]]:
     return [(i, (i + k) % assets) for k in range(1, reach + 1) for i in range(assets)]
 
 
-def _co_movement(members: Any, units: list[Floats], sizes: list[Floats]) -> dict[str, Floats]:
+def _co_movement(members: Any, units: list[Any], sizes: list[Floats]) -> dict[str, Floats]:
     """A pair's feature is the lead-lag cross-area of its unit paths, which is their correlation."""
     pairs = asset_pairs(len(units))
     means = np.column_stack(

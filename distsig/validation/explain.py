@@ -28,14 +28,20 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
         return (mean(a * b) - mean(a) * mean(b)) / np.sqrt(spreads)
 
     squares = x * x
-    first, second, third, fourth = mean(x), mean(squares), mean(squares * x), mean(squares * squares)
+    first, second, third, fourth = (
+        mean(x),
+        mean(squares),
+        mean(squares * x),
+        mean(squares * squares),
+    )
     variance = np.where(second - first**2 > 1e-9 * second, second - first**2, 0.0)
     varying = np.where(variance > 0, variance, np.nan)
     found = {
         "average return": (centre + scale * first) / step,
         "volatility": scale * np.sqrt(variance / step),
         "skew": (third - 3 * first * second + 2 * first**3) / varying**1.5,
-        "kurtosis": (fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4) / varying**2,
+        "kurtosis": (fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4)
+        / varying**2,
     }
     if steps >= 4:
         logs = np.log(standardised(x)[1] / np.sqrt(steps - 1) + 1e-4)
@@ -57,8 +63,7 @@ def _banded(asset: str, name: str, values: Floats, *, percent: bool = False) -> 
 
 def properties(pool: Pool) -> list[Property]:
     """Those of each asset, then the correlation of each pair."""
-    comparison, members = pool.design.comparison, pool.scenario_members
-    found, kept, moments = [], [], []
+    comparison, found = pool.design.comparison, []
     for index, asset in enumerate(comparison.assets):
         moves = np.diff(pool.windows(index)[:, :, 0], axis=1)
         is_price = comparison.cutting.kinds[index] == "price"
@@ -68,17 +73,27 @@ def properties(pool: Pool) -> list[Property]:
                 percent = name == "volatility timing" or (in_units and is_price)
                 name = name if is_price else name.replace("return", "change")
                 found += _banded(asset, name, values, percent=percent)
-        if len(comparison.assets) > 1:
-            x = (moves - moves.mean()) / moves.std()
-            first = members @ x.mean(axis=1) / pool.m
-            kept.append(x.astype(np.float32))
-            moments.append((first, members @ (x * x).mean(axis=1) / pool.m - first**2))
-    for a, b in asset_pairs(len(kept)):
-        products = np.einsum("ij,ij->i", kept[a], kept[b], dtype=float) / kept[a].shape[1]
-        covariance = members @ products / pool.m - moments[a][0] * moments[b][0]
-        variances = moments[a][1] * moments[b][1]
-        values = covariance / np.sqrt(np.where(variances > 1e-12, variances, np.nan))
-        found += _banded(f"{comparison.assets[a]} with {comparison.assets[b]}", "correlation", values)
+    return found + correlations(pool)
+
+
+def correlations(pool: Pool) -> list[Property]:
+    """Of the steps of each pair of assets."""
+    assets, members = pool.design.comparison.assets, pool.scenario_members
+    found, series, means, variances = [], [], [], []
+    for index in range(len(assets) if len(assets) > 1 else 0):
+        moves = np.diff(pool.windows(index)[:, :, 0], axis=1)
+        x = (moves - moves.mean()) / moves.std()
+        series.append(x.astype(np.float32))
+        means.append(members @ x.mean(axis=1) / pool.m)
+        variances.append(members @ (x * x).mean(axis=1) / pool.m - means[-1] ** 2)
+    for a, b in asset_pairs(len(series)):
+        products = np.einsum("ij,ij->i", series[a], series[b], dtype=float) / series[a].shape[1]
+        covariance, scale = (
+            members @ products / pool.m - means[a] * means[b],
+            variances[a] * variances[b],
+        )
+        values = covariance / np.sqrt(np.where(scale > 1e-12, scale, np.nan))
+        found += _banded(f"{assets[a]} with {assets[b]}", "correlation", values)
     return found
 
 
@@ -91,7 +106,9 @@ def unusual_windows(pool: Pool) -> list[UnusualWindow]:
         simulated = np.sort(distance[pool.m :])
         for i in np.argsort(-distance[: pool.m], kind="stable")[:_SHOWN_WINDOWS]:
             is_price, moves = comparison.cutting.kinds[index] == "price", np.diff(windows[i])
-            volatility = moves.std(ddof=1) / float(comparison.step) ** 0.5 if len(moves) > 1 else None
+            volatility = (
+                moves.std(ddof=1) / float(comparison.step) ** 0.5 if len(moves) > 1 else None
+            )
             found.append(
                 UnusualWindow(
                     asset,

@@ -43,7 +43,7 @@ class Property:
     def spell(self, value: float, digits: int = 3) -> str:
         """A value of this property."""
         if self.percent:
-            return f"{100 * value:.{1 if abs(value) >= 0.02 else 2}f}%"
+            return f"{100 * value:.{1 if abs(value) >= 0.01 else 2}f}%"
         in_units = self.name in ("average change", "volatility", "typical volatility")
         return f"{value:.{digits}g}" if in_units else f"{value:.2f}"
 

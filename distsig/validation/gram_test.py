@@ -50,7 +50,9 @@ class Embedding:
             return cls(GaussianKernel(width), partial(_scaled_features, feature_map, weights))
         moves = np.diff(represent(windows, str(options.representation), kinds), axis=1)
         variation = np.square(moves).sum(axis=1)
-        size = np.sqrt(variation.max(axis=0) if options.rescale == "max" else variation.mean(axis=0))
+        size = np.sqrt(
+            variation.max(axis=0) if options.rescale == "max" else variation.mean(axis=0)
+        )
         scale = 1.0 if options.rescale == "none" else np.where(size > 0, 2 * size, 1.0)
         prepare = partial(_scaled_paths, options, kinds, scale)
         kernel = SignatureKernel(None if options.kernel == "pde" else options.bandwidth or 1.0)

@@ -86,7 +86,11 @@ class Options:
         if self.kernel not in ("rbf", "pde-rbf"):
             levers = tuple(name for name in levers if name != "bandwidth")
         if idle := [name for name in touched if name not in levers]:
-            what = f"method {method!r}" if method != "signature" else f"kernel {self.kernel or 'truncated'!r}"
+            what = (
+                f"method {method!r}"
+                if method != "signature"
+                else f"kernel {self.kernel or 'truncated'!r}"
+            )
             raise InputError(f"The {what} has no use for {listing(idle)}. Leave that out.")
         settled = replace(
             self,

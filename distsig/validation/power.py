@@ -42,7 +42,9 @@ class _Study:
         window = parse_span(self.options.window)
         paths, length = (windows, window) if self.independent else (1, windows * window)
         shared: dict[str, Any] = {"step": self.step, "dtype": "float64"}
-        history = simulate(self.truth, paths=paths, horizon=format_span(length), seed=seeds[0], **shared)
+        history = simulate(
+            self.truth, paths=paths, horizon=format_span(length), seed=seeds[0], **shared
+        )
         cube = simulate(self.model, paths=self.paths, horizon=self.horizon, seed=seeds[1], **shared)
         return cube, Validation(check_cube(cube)[1], history, replace(self.options, seed=seeds[2]))
 
@@ -126,7 +128,9 @@ def measure_power(
     ]
     found = compute(delayed(list)(tasks, dask_key_name=f"gather-{run}"), "Replications")
     rows = []
-    for m, p_values in zip(dict.fromkeys(lengths), np.concatenate(found).reshape(-1, count), strict=True):
+    for m, p_values in zip(
+        dict.fromkeys(lengths), np.concatenate(found).reshape(-1, count), strict=True
+    ):
         for level in chosen:
             rejections = int((p_values <= level).sum())
             low, high = binomtest(rejections, count).proportion_ci()

@@ -103,7 +103,9 @@ class ValidationResult:
     @property
     def header(self) -> list[str]:
         """The titles of the columns of `AssetTest.cells`."""
-        statistic = {"battery": "score", "vote": "share against"}.get(self.settings["method"], "MMD²")
+        statistic = {"battery": "score", "vote": "share against"}.get(
+            self.settings["method"], "MMD²"
+        )
         return ["asset", statistic, "threshold", "p alone", "p adjusted"]
 
     @property
@@ -119,7 +121,8 @@ class ValidationResult:
         failed = [test.asset for test in self.tests if test.rejected and test.column is not None]
         names = [listing(failed)] * bool(failed)
         names += ["the assets together" for t in self.tests if t.rejected and t.column is None]
-        return f"The history of {' and of '.join(names)} is unlikely to have come from these scenarios."
+        subject = " and of ".join(names)
+        return f"The history of {subject} is unlikely to have come from these scenarios."
 
     @property
     def sample_sizes(self) -> str:

@@ -132,7 +132,9 @@ def spectral_test(
         raise InputError(f"The signatures of {name!r} overflow. Rescale it or lower the depth.")
     spectrum = mmd.spectrum(observed, simulated)
     if not spectrum.size:
-        raise InputError(f"All windows of {name!r} have the same features: there is nothing to test.")
+        raise InputError(
+            f"All windows of {name!r} have the same features: there is nothing to test."
+        )
     level = options.significance / parts
     draws = min(max(SPECTRAL_DRAWS, math.ceil(20 / level)), 100 * SPECTRAL_DRAWS)
     # Every asset gets the same draws, so that its p-value does not depend on the others.
