@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
-from timing import machine
+from timing import machine, peak_megabytes
 
 import distsig
 from distsig.jobs.cluster import connect
@@ -45,12 +45,6 @@ def write(file: Path, layout: str, gigabytes: float) -> int:
 def value(path: np.ndarray, month: np.ndarray | int) -> np.ndarray:
     """Smooth in time, and 1 at time 0."""
     return np.exp(month * np.sin(path + 1.0) / 200).round(7)
-
-
-def peak_megabytes() -> int:
-    """This process's highest resident memory (on Linux)."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
 
 
 def measure(folder: Path, layout: str, gigabytes: float) -> None:

@@ -28,3 +28,9 @@ def machine() -> str:
     names = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
     processor = next(names, platform.processor())
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def peak_megabytes() -> int:
+    """This process's highest resident memory (on Linux)."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1024

@@ -40,7 +40,10 @@ if __name__ == "__main__":
     years = np.lib.stride_tricks.sliding_window_view(np.log(history.values[:, 0]), 13)[::12]
     few = np.log(cube.values[:4000], dtype=float)
     rivals = {
-        "distsig, 1,000,000 paths": lambda: distsig.validate(cube, history),
+        "default test, 1,000,000 paths": lambda: distsig.validate(cube, history),
+        "the paper's test, 1,000,000 paths": lambda: distsig.validate(
+            cube, history, null="spectral"
+        ),
         "Gram recipe, 4,000 paths": lambda: gram_recipe(years[:, :, None], few),
     }
     print(machine())

@@ -1,7 +1,7 @@
 """The untruncated signature kernel, as the solution of the Goursat PDE k_st = c(s, t) k.
 
 For piecewise linear paths c is constant on each cell of the grid, and the solution along the cell's
-far edges is a power series in that along its near edges (Cass, Piatti and Pei, 2025). An edge is
+far edges is a power series in that along its near edges. An edge is
 held as its derivatives at its start, up to a fixed order. Each lane solves for one pair of paths.
 """
 

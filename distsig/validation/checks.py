@@ -21,7 +21,7 @@ from distsig.validation import explain
 from distsig.validation.comparison import Comparison
 from distsig.validation.criteria import COLUMNS, criteria_analysis, read_criteria
 from distsig.validation.options import Options, Pairing
-from distsig.validation.pool import Design, Pool
+from distsig.validation.pool import POOL_VALUES, Design, Pool
 from distsig.validation.reference import MIN_WINDOWS
 
 Floats = NDArray[np.float64]
@@ -120,7 +120,8 @@ def checks_analysis(
     chosen = [options.assets] if isinstance(options.assets, str) else options.assets
     if history is not None:
         comparison = Comparison.of(layout, history, options)
-        windows = _SAMPLE_VALUES // comparison.cutting.steps
+        values = min(_SAMPLE_VALUES, POOL_VALUES // len(comparison.assets))
+        windows = values // comparison.cutting.steps
         design = Design.of(comparison, 0.01, options.seed, windows=min(windows, 40_000))
     if criteria is not None:
         bounds = criteria_analysis(layout, read_criteria(criteria), list(chosen or layout.assets))
@@ -203,10 +204,11 @@ def _facts(pool: Pool, history: Floats, runs: Floats) -> list[dict[str, Any]]:
     groups = []
     for length in np.unique(design.lengths):
         slots, points = design.lengths == length, np.arange(length * steps + 1)
-        counts = np.stack([np.bincount(row, minlength=len(paths)) for row in draws[:, slots]])
-        used = counts.any(axis=0)
+        drawn = draws[:, slots]
+        used, columns = np.unique(drawn, return_inverse=True)
+        marks = (np.ones(drawn.size), (np.arange(len(drawn)).repeat(slots.sum()), columns.ravel()))
         stretches = whole[starts[slots, None] + points]
-        groups.append((stretches, paths[used, : len(points)], sparse.csr_array(counts[:, used])))
+        groups.append((stretches, paths[used, : len(points)], sparse.csr_array(marks)))
     rows = []
     for each in estimators(whole, design.run * steps, steps):
         observed = each.finish(np.vstack([each.sums(h) for h, _, _ in groups]).sum(axis=0)[None])

@@ -48,6 +48,7 @@ class Part:
     column: str | None
     values: Floats
     evidence: Mapping[str, float] = field(default_factory=dict)
+    dispersion: float | None = None
 
 
 def judge(parts: list[Part], significance: float) -> tuple[AssetTest, ...]:
@@ -73,6 +74,7 @@ def judge(parts: list[Part], significance: float) -> tuple[AssetTest, ...]:
                 adjusted_p_value=adjusted,
                 rejected=adjusted <= significance,
                 evidence=dict(part.evidence),
+                dispersion=part.dispersion,
                 null=part.values[1:],
             )
         )

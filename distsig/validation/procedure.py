@@ -11,7 +11,7 @@ from distsig.cube.schema import Layout
 from distsig.errors import InputError
 from distsig.signatures.transforms import find_transform
 from distsig.stats.moments import Moments
-from distsig.validation import battery, explain, gram_test, truncated
+from distsig.validation import battery, explain, gram_test, mmd, truncated
 from distsig.validation.combine import Part, judge
 from distsig.validation.comparison import Comparison
 from distsig.validation.levers import FeatureMap, can_represent
@@ -95,7 +95,9 @@ class Validation:
         parts = []
         for group, feature_map in self._maps.items():
             features = truncated.rescaled(feature_map(pool.windows(*group)), feature_map)[0]
-            parts.append(Part(*self._names(group), truncated.resampled_mmd(pool, features)))
+            values = truncated.resampled_mmd(pool, features)
+            sides = Moments.of(features[: pool.m]), Moments.of(features[pool.m :])
+            parts.append(Part(*self._names(group), values, dispersion=mmd.dispersion_ratio(*sides)))
         return judge(parts, significance)
 
     def _spectral(self, simulated: list[Moments]) -> Tests:

@@ -33,7 +33,7 @@ class AssetTest:
     rejected: bool
     evidence: dict[str, float] = field(default_factory=dict)
     dispersion: float | None = None
-    """Under the spectral null, the features' total variance in history over that in scenarios."""
+    """For one truncated signature, the total variance in the history over that in the scenarios."""
     estimate: float | None = None
     """If a Gram matrix was sampled, MMD² with every history × scenario term."""
     spectrum: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)

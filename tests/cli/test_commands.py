@@ -98,3 +98,44 @@ def test_run_starts_its_own_cluster(cli):
 def test_help_imports_nothing_heavy():
     code = "import sys, distsig.cli; print({'dask', 'numba', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_validate_with_levers_checks_and_criteria(cli):
+    levers = ("--depth", 2, "--log-signature", "--joint", "--null", "spectral")
+    beside = ("--checks", "--criteria", "example:academy", "--json")
+    result = json.loads(cli("validate", "s.zarr", "--history", "h.csv", *levers, *beside).out)
+    options = {"depth": 2, "log_signature": True, "joint": True, "null": "spectral"}
+    expected = distsig.validate(distsig.open_scenarios("s.zarr"), "h.csv", **options)
+    assert result["p_value"] == expected.p_value
+    assert len(result["checks"]["criteria"]) == 12
+    assert (
+        "share against"
+        in cli(
+            "validate",
+            "s.zarr",
+            "--history",
+            "h.csv",
+            "--method",
+            "vote",
+            "--sample",
+            200,
+            "--report",
+            "v.html",
+        ).out
+    )
+
+
+def test_power(distsig_cli):
+    models = ("fbm", "--set", "hurst=0.5", "--truth-set", "hurst=0.1", "--paths", 200)
+    sizes = ("--windows", 10, "--windows", 20, "--replications", 5, "--level", 0.05)
+    done = distsig_cli("power", *models, *sizes, "--json", "--report", "p.html")
+    study = json.loads(done.out)
+    assert study["study"] == "power"
+    assert [(row["windows"], row["rate"]) for row in study["rates"]] == [(10, 1), (20, 1)]
+    assert study["rates"][0]["low"] == pytest.approx(0.025 ** (1 / 5))
+    assert "Power of the test" in Path("p.html").read_text()
+
+
+def test_a_model_without_a_fit_is_simulated_from_its_parameters(distsig_cli):
+    assert distsig_cli("simulate", "fbm", "--set", "hurst=0.1", *SIMULATE).code == 0
+    assert "hurst: This key is required" in distsig_cli("simulate", "fbm", *SIMULATE).err

@@ -55,6 +55,7 @@ def test_a_run_folder_holds_what_the_library_gives(run, tmp_path):
     direct = distsig.validate(cube, tmp_path / "history.csv", seed=3)
     assert results["fitted"]["validation"]["p_value"] == direct.p_value
     assert results["calm"]["validation"]["rejected"]
+    assert read(folder, "results.json")["ranking"] == ["fitted", "calm"]
 
     risk = pd.read_csv(folder / "risk.csv").query("model == 'fitted'")
     assert risk["asset"].tolist() == ["'=equity", "bond"]

@@ -91,6 +91,7 @@ def test_a_fit_equals_pandas_estimates():
     np.testing.assert_allclose(fitted.correlation, moves.corr())
 
 
+@pytest.mark.filterwarnings("ignore:.*suspect jump")
 def test_a_fit_takes_no_return_across_a_gap():
     history = monthly_history(10)
     history.iloc[60:] *= 50

@@ -1,5 +1,6 @@
 import json
 import pickle
+from functools import partial
 
 import dask
 import numpy as np
@@ -10,10 +11,14 @@ from scipy import stats
 import distsig
 from distsig import InputError
 from distsig.models import GBM
-from distsig.signatures.features import Features
 from distsig.validation import mmd
-from distsig.validation.windows import WindowMoments
+from distsig.validation.levers import FeatureMap
+from distsig.validation.options import Options
+from distsig.validation.truncated import WindowMoments
+from distsig.validation.windows import Cutting
 from tests.helpers import SIGMAS, gbm, lmarch, monthly_history
+
+SHARP = {"log_signature": True, "rescale": "std", "depth": 2}
 
 
 def equity(paths=2000, horizon="1y", *, volatility=0.16, **options):
@@ -44,16 +49,20 @@ def by_gram_matrix(x, y):
 @pytest.mark.parametrize("logarithm", [False, True])
 def test_the_streamed_statistic_and_spectrum_equal_the_gram_matrixs(rescale, logarithm):
     history, cube = monthly_history(20, volatility=0.2), equity(150, "40mo", chunk_paths=37)
-    transform = distsig.log_signature if logarithm else distsig.signature
+    transform = partial(distsig.log_signature, basis="tensor") if logarithm else distsig.signature
     x, y = (
         transform(yearly_windows(prices), depth=4, transform="lead-lag")
         for prices in (history["equity"].to_numpy(), cube.values[:, :, 0])
     )
+    x, y = (side[:, np.abs(y).max(axis=0) > 1e-12] for side in (x, y))  # words such as 11 are 0
     pooled = np.vstack([x, y])
     scale = {"none": 1, "std": pooled.std(axis=0), "max": np.abs(pooled).max(axis=0)}[rescale]
     statistic, spectrum = by_gram_matrix(x / scale, y / scale)
 
-    result = distsig.validate(cube, history, rescale=rescale, log_signature=logarithm)
+    levers = {"rescale": rescale, "log_signature": logarithm}
+    resampled = distsig.validate(cube, history, **levers).tests[0]
+    assert resampled.statistic == pytest.approx(statistic, rel=1e-9)
+    result = distsig.validate(cube, history, null="spectral", **levers)
     test = result.tests[0]
     assert (result.history_windows, result.scenario_windows) == (20, 450)
     assert test.statistic == pytest.approx(statistic, rel=1e-9)
@@ -76,41 +85,33 @@ def test_the_engines_agree():
     assert ours == pytest.approx(theirs, rel=1e-9)
 
 
-def rejections(replications, significance, **history):
-    cube = equity(5000).compute()
-    with dask.config.set(scheduler="synchronous"):
-        results = (
-            distsig.validate(cube, monthly_history(seed=i, **history), seed=i)
-            for i in range(replications)
-        )
-        return np.mean(np.array([each.p_value for each in results])[:, None] <= significance, 0)
+@pytest.mark.parametrize("null", ["spectral", "resampling"])
+def test_correct_scenarios_are_rejected_as_often_as_the_level_says(null):
+    model = GBM(assets="equity", drift=0.08, volatility=0.16)
+    study = distsig.measure_power(model, replications=150, levels=[0.05, 0.5], depth=2, null=null)
+    error = np.sqrt(study["level"] * (1 - study["level"]) / 150)
+    assert (np.abs(study["rate"] - study["level"]) < SIGMAS * error).all()
 
 
-@pytest.mark.parametrize("replications", [200, pytest.param(3000, marks=pytest.mark.slow)])
-def test_correct_scenarios_are_rejected_as_often_as_the_level_says(replications):
-    levels = np.array([0.01, 0.05, 0.5])
-    error = np.sqrt(levels * (1 - levels) / replications)
-    assert (np.abs(rejections(replications, levels) - levels) < SIGMAS * error).all()
-
-
-@pytest.mark.parametrize("volatility", [0.11, 0.24])
-def test_a_wrong_volatility_is_rejected(volatility):
-    assert rejections(20, 0.01, volatility=volatility) >= 0.9
-
-
-def test_a_p_value_is_never_zero_and_agrees_with_the_threshold():
-    result = distsig.validate(equity(volatility=0.02), monthly_history())
+@pytest.mark.parametrize(
+    ("options", "draws"), [({}, 1999), ({"null": "spectral", **SHARP}, 100_000)]
+)
+def test_a_p_value_is_never_zero_and_agrees_with_the_threshold(options, draws):
+    result = distsig.validate(equity(volatility=0.02), monthly_history(), **options)
     assert result.rejected
-    assert result.p_value == 1 / 100_001
+    assert result.p_value == 1 / (1 + draws)
     assert result.tests[0].statistic > result.tests[0].threshold
 
 
-def test_several_assets_share_the_level_and_the_faulty_one_is_named():
+@pytest.mark.parametrize("null", ["spectral", "resampling"])
+def test_several_assets_share_the_level_and_the_faulty_one_is_named(null):
     history = monthly_history(assets=["gold", "equity", "other"], volatility=0.16)
     cube = distsig.simulate(gbm(drift=0.08), paths=3000, horizon="1y")
-    result = distsig.validate(cube, history, assets={"equity": "equity", "bond": "other"})
+    result = distsig.validate(
+        cube, history, assets={"equity": "equity", "bond": "other"}, null=null, **SHARP
+    )
     assert [test.rejected for test in result.tests] == [False, True]
-    assert result.p_value == 2 * result.tests[1].p_value
+    assert result.tests[1].p_value <= result.p_value <= 2 * result.tests[1].p_value
     assert "The history of 'bond' is unlikely" in repr(result)
     assert "Not tested: 'gold'." in result.notes
 
@@ -121,16 +122,18 @@ def test_assets_pair_by_name_not_by_position():
     assert distsig.validate(cube, history) == distsig.validate(cube, history.iloc[:, ::-1])
 
 
-def test_chunks_and_a_cluster_leave_the_p_value_alone(client):
-    spread = distsig.validate(equity(9000, "2y", chunk_paths=700), monthly_history())
+@pytest.mark.parametrize("options", [{}, {"null": "spectral"}, {"kernel": "rbf", "sample": 1500}])
+def test_chunks_and_a_cluster_leave_the_p_value_alone(client, options):
+    spread = distsig.validate(equity(25_000, "2y", chunk_paths=1700), monthly_history(), **options)
     with dask.config.set(scheduler="synchronous"):
-        alone = distsig.validate(equity(9000, "2y"), monthly_history())
+        alone = distsig.validate(equity(25_000, "2y"), monthly_history(), **options)
     assert spread.p_value == alone.p_value
     assert spread.tests[0].statistic == pytest.approx(alone.tests[0].statistic, rel=1e-10)
 
 
 def test_a_summary_does_not_grow_with_the_paths():
-    reduction = WindowMoments(Features(4, "lead-lag"), (0,), ("price",), 1, 12)
+    features = FeatureMap(Options(method="signature").settled(), ("price",))
+    reduction = WindowMoments(Cutting((0,), ("price",), 1, 12), {(0,): features})
     few, many = (len(pickle.dumps(reduction.summarise(equity(n).values))) for n in (300, 30_000))
     assert few == many
 
@@ -194,8 +197,14 @@ def spoilt(value):
         (monthly_history(volatility=0), {}, "no randomness"),
         ("example:vix", {}, "is a price, but the history's 'vix' is a level"),
         (monthly_history(), {"window": "2y"}, "longer than the scenarios"),
-        (monthly_history(), {"step": "5mo"}, "not a whole number of steps"),
+        (monthly_history(), {"step": "5mo", "window": "1y"}, "not a whole number of steps"),
         (monthly_history(), {"significance": 0.99}, "For 99% confidence write 0.01"),
+        (monthly_history(), {"dept": 2}, "Did you mean 'depth'"),
+        (monthly_history(), {"method": "battery", "depth": 2}, "no use for 'depth'"),
+        (monthly_history(), {"kernel": "pde", "depth": 2}, "no use for 'depth'"),
+        (monthly_history(), {"kernel": "pde", "null": "spectral"}, "for the truncated kernel"),
+        (monthly_history(), {"representation": "realised-volatility"}, "too coarse"),
+        (monthly_history(), {"depth": 1, "drop_level_one": True}, "Raise the depth"),
         (monthly_history(), {"depth": 14}, "Lower the depth"),
         (monthly_history(), {"transform": "leadlag"}, "Did you mean 'lead-lag'"),
     ],

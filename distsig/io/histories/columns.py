@@ -58,6 +58,9 @@ def find_contents(table: DatedTable) -> Contents:
     notes = []
     if quotes and len(columns) > len(quotes):
         notes.append(f"Took the column {listing(dict.fromkeys(labels[q.index] for q in quotes))}.")
+        taken = {i for quote in quotes for i in quote.quote.values()}
+        if rest := [each.name for each in columns if each.index not in taken]:
+            notes.append(f"Left out {listing(rest)} (--column).")
     elif idle := [labels[i] for i in labels if labels[i] and i not in (*numeric, *keys)]:
         dated = labels.get(table.date_column)
         idle = [label for label in idle if label != dated and not words.names_dates(label)]
