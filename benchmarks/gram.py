@@ -53,7 +53,7 @@ def speed() -> None:
                 for side in (ours, theirs)
             )
             print(
-                f"{name}, {accuracy:g}: {own} {seconds[own] / x.shape[0] ** 2 * 1e6:.1f} µs a pair; "
+                f"{name}, {accuracy:g}: {own} {seconds[own] / len(x) ** 2 * 1e6:.1f} µs a pair; "
                 f"pysiglib ({other}) takes {seconds[other] / seconds[own]:.1f} times as long"
             )
 

@@ -131,6 +131,14 @@ class ValidationSection(Settings):
     null: str | None = None
     engine: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_a_word(cls, data: Any) -> Any:
+        """YAML reads the key `null` as no value."""
+        if not isinstance(data, dict):
+            return data
+        return {"null" if key is None else key: value for key, value in data.items()}
+
 
 class RiskSection(Settings):
     """The arguments of `measure_risk`."""

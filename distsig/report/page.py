@@ -97,7 +97,8 @@ def render_power(
 
 
 def _render(template: str, plots: list[Any], **values: Any) -> str:
-    script, divs = components({plot.id: plot for plot in plots})
+    # One by one: Bokeh takes quadratic time to put many plots in one document.
+    embedded = {plot.id: components(plot) for plot in plots}
     environment = Environment(
         loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
     )
@@ -107,8 +108,8 @@ def _render(template: str, plots: list[Any], **values: Any) -> str:
         version=__version__,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
-        script=script,
-        divs=divs,
+        script="\n".join(script for script, _ in embedded.values()),
+        divs={key: div for key, (_, div) in embedded.items()},
         **values,
     )
 

@@ -79,8 +79,8 @@ def parts(result: ValidationResult) -> Table:
 
 def properties(result: ValidationResult) -> Table:
     """The history's properties beside the scenarios' bands; of many pairs, those outside."""
-    pairs = sum(each.name == "correlation" for each in result.properties)
-    shown = [p for p in result.properties if p.name != "correlation" or p.outside or pairs <= 45]
+    pairs = sum(each.of_pair for each in result.properties)
+    shown = [p for p in result.properties if not p.of_pair or p.outside or pairs <= 20]
     rows = [
         [
             p.asset,

@@ -86,5 +86,6 @@ def power_chart(study: pd.DataFrame) -> Any:
         plot.line(x, rows["rate"].tolist(), color=colour, line_width=2, legend_label=label)
         plot.scatter(x, rows["rate"].tolist(), color=colour, size=7)
     plot.legend.orientation, plot.legend.border_line_color = "horizontal", None
+    plot.legend.spacing = 20
     plot.add_layout(plot.legend[0], "above")
     return plot

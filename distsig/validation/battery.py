@@ -35,7 +35,7 @@ MEANINGS = {
     "shape": "the order in which rises, falls and turbulence come",
     "timing": "when in a window the moves come",
     "roughness": "how volatility moves within a window",
-    "average": "how much the assets move together on average",
+    "average": "how much returns or volatilities move together on average",
     "all pairs": "the pattern of the correlations",
     "worst pair": "the correlation of one pair",
 }

@@ -26,7 +26,7 @@ class Comparison:
     @classmethod
     def of(cls, layout: Layout, history: Any, options: Options) -> Self:
         """Pair the assets and cut the history, or say why that cannot be done."""
-        reference, grid = Reference(history), layout.grid
+        reference, grid = Reference(history, layout.kinds), layout.grid
         pairs = reference.pair(layout, options.assets)
         step = reference.shared_step(grid.step)
         if options.step is not None:

@@ -73,27 +73,30 @@ def properties(pool: Pool) -> list[Property]:
                 percent = name == "volatility timing" or (in_units and is_price)
                 name = name if is_price else name.replace("return", "change")
                 found += _banded(asset, name, values, percent=percent)
-    return found + correlations(pool)
+    found += correlations(pool)
+    if comparison.cutting.steps >= 4:
+        found += correlations(pool, "volatility correlation")
+    return found
 
 
-def correlations(pool: Pool) -> list[Property]:
-    """Of the steps of each pair of assets."""
+def correlations(pool: Pool, name: str = "correlation") -> list[Property]:
+    """Of each pair's steps or, for the "volatility correlation", its windows' log-volatilities."""
     assets, members = pool.design.comparison.assets, pool.scenario_members
     found, series, means, variances = [], [], [], []
     for index in range(len(assets) if len(assets) > 1 else 0):
-        moves = np.diff(pool.windows(index)[:, :, 0], axis=1)
-        x = (moves - moves.mean()) / moves.std()
+        x = np.diff(pool.windows(index)[:, :, 0], axis=1)
+        if name != "correlation":
+            x = np.log(standardised(x)[1][:, None] + 1e-4 * x.std())
+        x = (x - x.mean()) / (x.std() or 1.0)
         series.append(x.astype(np.float32))
         means.append(members @ x.mean(axis=1) / pool.m)
         variances.append(members @ (x * x).mean(axis=1) / pool.m - means[-1] ** 2)
     for a, b in asset_pairs(len(series)):
         products = np.einsum("ij,ij->i", series[a], series[b], dtype=float) / series[a].shape[1]
-        covariance, scale = (
-            members @ products / pool.m - means[a] * means[b],
-            variances[a] * variances[b],
-        )
+        covariance = members @ products / pool.m - means[a] * means[b]
+        scale = variances[a] * variances[b]
         values = covariance / np.sqrt(np.where(scale > 1e-12, scale, np.nan))
-        found += _banded(f"{assets[a]} with {assets[b]}", "correlation", values)
+        found += _banded(f"{assets[a]} with {assets[b]}", name, values)
     return found
 
 
@@ -127,9 +130,9 @@ def reasons(tests: tuple[AssetTest, ...], found: list[Property]) -> list[str]:
     sentences = []
     for test in sorted((t for t in tests if t.rejected), key=lambda t: t.adjusted_p_value):
         if test.column is not None:
-            own = [p for p in found if p.asset == test.asset and p.name != "correlation"]
+            own = [p for p in found if p.asset == test.asset and not p.of_pair]
         else:  # the battery's co-movement, or a joint test
-            own = [p for p in found if p.name == "correlation" or "average" not in test.evidence]
+            own = [p for p in found if p.of_pair or "average" not in test.evidence]
         outside = sorted((p for p in own if p.outside), key=lambda p: -p.distance)
         sentences += [p.sentence() for p in outside[:_SHOWN_REASONS]]
         if not outside:

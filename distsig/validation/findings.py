@@ -14,6 +14,7 @@ _WORDING = {
     "volatility clustering": "the volatility clustering (correlation of consecutive moves' sizes)",
     "kurtosis": "the kurtosis (fat tails)",
     "correlation": "the correlation (co-movement)",
+    "volatility correlation": "the correlation of their volatilities (co-movement)",
 }
 
 
@@ -28,6 +29,11 @@ class Property:
     median: float
     high: float
     percent: bool
+
+    @property
+    def of_pair(self) -> bool:
+        """Whether this is about two assets together."""
+        return self.name in ("correlation", "volatility correlation")
 
     @property
     def outside(self) -> bool:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -39,12 +40,14 @@ class Observed:
 class Reference:
     """What the scenarios are compared with."""
 
-    def __init__(self, history: Any) -> None:
+    def __init__(self, history: Any, kinds: Sequence[str]) -> None:
         self._paths: Layout | None = None
         if isinstance(history, xr.DataArray) and "path" in history.dims:
             self._data, self._paths = check_cube(history)
         else:
-            self._data = read_history(history)
+            # A pandas object states no kind, so against levels alone it holds levels.
+            levels = isinstance(history, pd.Series | pd.DataFrame) and "price" not in kinds
+            self._data = read_history(history, kind="level" if levels else None)
         self.assets, self.kinds = labelled_assets(self._data)
 
     def shared_step(self, step: Fraction) -> Fraction:

@@ -46,3 +46,8 @@ def test_a_fault_is_named_before_any_work(tmp_path, no_compute, old, new, words)
     with pytest.raises(InputError, match=words) as caught:
         plan_job(tmp_path / "job.yaml")
     assert "job.yaml" in str(caught.value)
+
+
+def test_null_can_be_a_key(tmp_path):
+    (tmp_path / "job.yaml").write_text(JOB + "validation: {null: spectral}")
+    assert plan_job(tmp_path / "job.yaml").job.validation.null == "spectral"

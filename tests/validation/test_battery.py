@@ -10,7 +10,7 @@ import distsig
 from distsig.io.results import to_json
 from distsig.models import FBM, GBM, LMARCH, BlackScholes
 from distsig.validation.battery import MAX_PAIRS, asset_pairs, normal_scores
-from tests.helpers import SIGMAS, monthly_history
+from tests.helpers import SIGMAS, lmarch, monthly_history
 
 EQUITY = {"assets": "equity", "drift": 0.08, "volatility": 0.16}
 STUDENT = LMARCH(**EQUITY, covariance="constant", innovations="student", degrees_of_freedom=4)
@@ -45,6 +45,19 @@ def test_a_correct_long_memory_model_is_rejected_as_often_as_the_level_says(clie
 )
 def test_size(client, model, options):
     assert_holds_its_size(model, 600, **options)
+
+
+def test_each_path_in_turn_as_the_history_gets_a_different_rank():
+    """So where one path spans the history, the size is exact and not just close."""
+    model = lmarch(drift_uncertainty=True)
+    cube = distsig.simulate(model, paths=40, horizon="8y").compute()
+    results = (
+        distsig.validate(cube.drop_isel(path=i), cube[i : i + 1], significance=0.05)
+        for i in range(40)
+    )
+    ranks = np.sort([round(40 * result.p_value) for result in results])
+    assert (ranks >= np.arange(1, 41)).all()  # ties can only raise a p-value
+    assert ranks[:2].tolist() == [1, 2]
 
 
 def test_the_spectral_null_rejects_that_model_too_often(client):

@@ -172,6 +172,12 @@ def test_the_unit_of_a_price_does_not_matter():
     assert cents.p_value == distsig.validate(equity(), monthly_history()).p_value
 
 
+def test_a_pandas_history_is_a_level_against_levels():
+    logs = np.log(equity()).assign_coords(kind=("asset", ["level"]))
+    as_levels = distsig.validate(logs, np.log(monthly_history()) - 9)
+    assert as_levels.p_value == distsig.validate(equity(), monthly_history()).p_value
+
+
 def test_a_result_saves_as_json_and_csv(tmp_path):
     result = distsig.validate(equity(), monthly_history())
     result.save(tmp_path / "result.json")
