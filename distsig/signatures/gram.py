@@ -10,6 +10,7 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 import zarr
 from dask.delayed import Delayed, delayed
 from numpy.typing import NDArray
@@ -121,7 +122,15 @@ def gram_matrix(
     """
     one_of("kernel", kernel, KERNELS)
     width = None if bandwidth is None else positive_number("bandwidth", bandwidth)
-    paths = as_paths(paths.transpose("path", "time", ...).data if hasattr(paths, "dims") else paths)
+    if width is not None and kernel == "pde":
+        raise InputError("The kernel 'pde' has no bandwidth. Leave that out, or use 'pde-rbf'.")
+    if isinstance(paths, xr.DataArray | xr.Dataset):
+        if isinstance(paths, xr.Dataset) or not {"path", "time"} <= set(paths.dims):
+            raise InputError(
+                "Labelled paths must be a DataArray with dimensions 'path' and 'time'."
+            )
+        paths = paths.transpose("path", "time", ...).data
+    paths = as_paths(paths)
     if not 0 < len(paths) <= MAX_GRAM_PATHS:
         raise InputError(f"A Gram matrix takes 1 to {MAX_GRAM_PATHS:,} paths, not {len(paths):,}.")
     target = None if out is None else local_path(out)

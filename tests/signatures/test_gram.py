@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -68,3 +69,16 @@ def test_workers_save_the_same_matrix(client, tmp_path):
 def test_nan_is_refused():
     with pytest.raises(InputError, match="NaN"):
         gram_matrix(PATHS * [1, np.nan])
+
+
+def test_labelled_paths_need_their_dimensions():
+    labelled = xr.DataArray(PATHS, dims=("path", "time", "asset"))
+    np.testing.assert_array_equal(gram_matrix(labelled.T), gram_matrix(PATHS))
+    for paths in (xr.DataArray(PATHS), labelled.to_dataset(name="paths")):
+        with pytest.raises(InputError, match="'path' and 'time'"):
+            gram_matrix(paths)
+
+
+def test_a_bandwidth_is_not_ignored():
+    with pytest.raises(InputError, match="no bandwidth"):
+        gram_matrix(PATHS, bandwidth=2)
