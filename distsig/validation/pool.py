@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from distsig.validation.comparison import Comparison
-from distsig.validation.windows import Gather, choose_paths
+from distsig.validation.windows import Gather, choose_paths, on_ticks
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -116,7 +116,11 @@ class Pool:
         """The windows (window, point, asset) of some assets."""
         cutting = self.design.comparison.cutting
         own = replace(cutting, positions=tuple(range(len(cutting.kinds))), stride=1)
-        return np.concatenate([self._observed[:, :, group], own.windows(self._values, group)])
+        windows = np.concatenate([self._observed[:, :, group], own.windows(self._values, group)])
+        for i, asset in enumerate(group):
+            if cutting.kinds[asset] == "level":
+                windows[:, :, i] = on_ticks(windows[:, :, i])
+        return windows
 
     @cached_property
     def follows(self) -> NDArray[np.bool_]:

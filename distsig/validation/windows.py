@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from distsig.cube.reduce import Reduction
 
 Floats = NDArray[np.float64]
+_TICK_ROUNDING = 1e-4  # of the largest move
 
 
 def cut(series: NDArray[Any], steps: int, *, logarithm: bool) -> Floats:
@@ -28,6 +29,29 @@ def cut(series: NDArray[Any], steps: int, *, logarithm: bool) -> Floats:
     later = values[:, 1:].reshape(len(values), count, steps)
     np.subtract(later, values[:, :-1:steps, None], out=windows[:, :, 1:])
     return windows.reshape(-1, steps + 1)
+
+
+def _tick_sizes(windows: Floats) -> Floats | None:
+    """The few sizes that all moves have but for rounding, or None if there are many."""
+    sizes = np.sort(np.abs(np.diff(windows, axis=1)), axis=None)
+    starts = np.flatnonzero(np.diff(sizes, prepend=-np.inf) > _TICK_ROUNDING * sizes[-1])
+    widths = sizes[np.append(starts[1:], len(sizes)) - 1] - sizes[starts]
+    few = 5 * len(starts) <= len(sizes) and widths.max() <= _TICK_ROUNDING * sizes[-1]
+    return sizes[starts] if few else None
+
+
+def on_ticks(windows: Floats) -> Floats:
+    """Windows (window, point) of a level that moves in ticks, with equal moves made exactly equal.
+
+    Ranks would otherwise break their ties by rounding, which tells float32 from float64.
+    """
+    if _tick_sizes(windows[:: 1 + len(windows) // 1000]) is None:  # spares most pools the sort
+        return windows
+    if (ticks := _tick_sizes(windows)) is None:
+        return windows
+    moves = np.diff(windows, axis=1)
+    moves = np.sign(moves) * ticks[ticks.searchsorted(np.abs(moves), side="right") - 1]
+    return np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
 @dataclass(frozen=True)
