@@ -11,6 +11,8 @@ from distsig.validation.result import AssetTest
 
 Floats = NDArray[np.float64]
 _SHOWN_WINDOWS = _SHOWN_REASONS = 3
+_ROUNDING = 1e-9  # a variance this small, where the history's is 1
+_LEAST_RUNS, _LEAST_RATIO = 20, 5
 
 
 def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
@@ -24,8 +26,9 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
 
     def lag_one(series: Floats) -> Floats:
         a, b = series[:, :-1], series[:, 1:]
-        spreads = (mean(a * a) - mean(a) ** 2) * (mean(b * b) - mean(b) ** 2)
-        return (mean(a * b) - mean(a) * mean(b)) / np.sqrt(spreads)
+        spreads = np.array([mean(each * each) - mean(each) ** 2 for each in (a, b)])
+        spreads[spreads <= _ROUNDING] = np.nan
+        return np.asarray((mean(a * b) - mean(a) * mean(b)) / np.sqrt(spreads.prod(axis=0)))
 
     squares = x * x
     first, second, third, fourth = (
@@ -34,7 +37,8 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
         mean(squares * x),
         mean(squares * squares),
     )
-    variance = np.where(second - first**2 > 1e-9 * second, second - first**2, 0.0)
+    variance = second - first**2
+    variance[variance <= _ROUNDING * np.maximum(second, 1)] = 0
     varying = np.where(variance > 0, variance, np.nan)
     found = {
         "average return": (centre + scale * first) / step,
@@ -50,6 +54,8 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
         found["volatility timing"] = mean(squares[:, : steps // 2]) * (steps // 2) / steps / second
         found["volatility clustering"] = lag_one(np.abs(x))
         found["autocorrelation"] = lag_one(x)
+        for name in ("typical volatility", "volatility of volatility", "volatility timing"):
+            found[name][variance == 0] = np.nan
     return found
 
 
@@ -148,6 +154,8 @@ def blind_spots(pool: Pool, found: list[Property]) -> list[str]:
     length = f"{pool.m} years" if comparison.window == YEAR else comparison.span(pool.m)
     for asset in comparison.assets[:_SHOWN_REASONS]:
         own = {p.name: p for p in found if p.asset == asset and p.high > p.low}
+        if "volatility" not in own:  # scenarios without randomness, whose bands are rounding
+            continue
         volatility = "typical volatility" if "typical volatility" in own else "volatility"
         parts = [
             f"{p.spell((p.high - p.low) / 2, digits=2)} in {name}"
@@ -159,6 +167,11 @@ def blind_spots(pool: Pool, found: list[Property]) -> list[str]:
                 f"With {length} of history, errors in {asset!r} of up to about "
                 f"{', '.join(parts)} could well pass unseen."
             )
+    if pool.n < _LEAST_RATIO * pool.m or pool.design.scenario_runs < _LEAST_RUNS:
+        sentences.append(
+            f"The scenarios' bands rest on only {pool.n:,} windows and leave out their sampling "
+            "error, so they are too narrow, and larger errors could pass too."
+        )
     if comparison.cutting.steps < 4:
         sentences.append("A window has too few steps for the shape of its path to be tested.")
     if "level" in comparison.cutting.kinds:

@@ -77,5 +77,8 @@ class UnusualWindow:
         """The asset, dates, change, volatility and rarity, as text."""
         style = ".1%" if self.percent else ".3g"
         volatility = "–" if self.volatility is None else format(self.volatility, style)
-        rarity = f"1 in {float(f'{1 / self.share:.2g}'):,.0f}" if self.share else "none"
+        rarity = "none"
+        if self.share:
+            odds = float(f"{1 / self.share:.2g}")
+            rarity = f"1 in {odds:g}" if odds < 3 else f"1 in {odds:,.0f}"
         return [self.asset, self.window, format(self.change, "+" + style), volatility, rarity]

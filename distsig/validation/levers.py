@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from distsig.errors import InputError
 from distsig.signatures.features import Features
+from distsig.signatures.transforms import find_transform
 from distsig.validation.options import Options
 
 Floats = NDArray[np.float64]
@@ -64,6 +65,13 @@ class FeatureMap:
     @property
     def levels(self) -> NDArray[np.int64]:
         """The level of each feature."""
+        options = self.options
+        channels = find_transform(options.transform).width(len(self.kinds))
+        if channels == 1 and options.log_signature and options.drop_level_one:
+            raise InputError(
+                "The log-signature of one channel is its level 1 alone, so dropping that leaves "
+                "nothing to test. Choose a transform, such as 'lead-lag'."
+            )
         levels = self._features(logarithm=False).levels(len(self.kinds))
         levels = levels[levels > bool(self.options.drop_level_one)]
         if not 0 < len(levels) <= MAX_FEATURES:

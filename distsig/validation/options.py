@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+import numpy as np
+
 from distsig.core.checks import one_of, positive_number, probability, whole_number
 from distsig.errors import InputError, listing, suggest
 from distsig.signatures.path_kernels import KERNELS
@@ -31,6 +33,14 @@ _LEVERS: dict[str, Any] = {
 }
 _VOTE_LEVERS = ("drop_level_one", "joint", "engine")
 _TRUNCATION_LEVERS = ("depth", "log_signature", "drop_level_one", "normalise", "engine")
+_SWITCHES = ("log_signature", "drop_level_one", "normalise", "joint")
+
+
+def switch(name: str, value: object) -> bool:
+    """True or false and nothing else, since the text "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,13 +102,16 @@ class Options:
                 else f"kernel {self.kernel or 'truncated'!r}"
             )
             raise InputError(f"The {what} has no use for {listing(idle)}. Leave that out.")
+        switches: dict[str, Any] = {
+            k: switch(k, getattr(self, k)) for k in _SWITCHES if k in touched
+        }
         settled = replace(
             self,
             seed=whole_number("seed", self.seed, minimum=0),
             significance=significance,
             method=method,
             sample=None if self.sample is None else whole_number("sample", self.sample, minimum=50),
-            **{name: defaults[name] for name in levers if name not in touched},
+            **{name: defaults[name] for name in levers if name not in touched} | switches,
         )
         if method == "signature":
             settled._check_levers()

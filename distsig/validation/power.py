@@ -16,9 +16,10 @@ from distsig.cube.execute import compute, computing_with
 from distsig.cube.grid import YEAR, TimeGrid, format_span, parse_span
 from distsig.cube.reduce import analyse
 from distsig.cube.schema import check_cube
+from distsig.errors import InputError
 from distsig.models.base import Model
 from distsig.models.simulation import simulate
-from distsig.validation.options import Options
+from distsig.validation.options import Options, switch
 from distsig.validation.procedure import Validation
 
 MAX_REPLICATIONS = 1_000_000
@@ -82,7 +83,7 @@ def measure_power(
     replications
         For each length. Each draws new scenarios and a new history.
     levels
-        The significance levels.
+        The significance levels. All are read from one p-value, whose null is built for the lowest.
     paths, horizon, step
         The size of each scenario set.
     independent
@@ -107,11 +108,16 @@ def measure_power(
     """
     lengths = [whole_number("windows", each, minimum=1) for each in np.ravel(windows).tolist()]
     chosen = [probability("level", each) for each in np.ravel(levels).tolist()]
+    if not (lengths and chosen):
+        raise InputError("Give at least one value for each of 'windows' and 'levels'.")
+    if "significance" in options:
+        raise InputError("A study takes its significance from 'levels'. Give that instead.")
     count = whole_number("replications", replications, minimum=1, maximum=MAX_REPLICATIONS)
     grid = TimeGrid.spanning(horizon, step)
     options["window"] = options.get("window") or format_span(min(YEAR, grid.horizon))
     if independent is None:
         independent = grid.horizon < 2 * parse_span(options["window"], "window")
+    independent = switch("independent", independent)
     settings = Options.of(**{**options, "significance": min(chosen)})
     whole_number("seed", settings.seed, minimum=0)
     study = _Study(model, truth or model, paths, horizon, step, independent, settings)

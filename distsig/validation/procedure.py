@@ -1,5 +1,6 @@
 """A validation from its options to its result, whatever the method."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -155,7 +156,7 @@ class Validation:
                 "seed": options.seed,
                 "null_draws": draws,
             },
-            cautions=tuple(self._cautions(tests, draws)),
+            cautions=tuple(self._cautions(pool, tests, draws)),
             notes=(*self._notes, *notes),
         )
         if not explained:
@@ -172,10 +173,14 @@ class Validation:
             blind_spots=(*unseen, _FLATTERY),
         )
 
-    def _cautions(self, tests: Tests, draws: int) -> list[str]:
+    def _cautions(self, pool: Pool, tests: Tests, draws: int) -> list[str]:
         cautions = []
+        if self._design.run == 1 and self._options.null != "spectral":
+            # A tiny pool has fewer different splits than there are draws.
+            draws = min(draws, math.comb(pool.m + pool.n, min(pool.m, pool.n, 20)) - 1)
         shares = len(tests) if self._options.method == "vote" else 1
-        if shares / (draws + 1) > self._options.significance:
+        unreachable = shares / (draws + 1) > self._options.significance
+        if unreachable and not any(test.rejected for test in tests):
             cautions.append(
                 f"With only {draws:,} pseudo-histories no p-value can reach the level, so nothing "
                 "could have been rejected. Use more paths, or a larger 'sample'."
