@@ -29,6 +29,11 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     return target
 
 
+def is_free(folder: Path) -> bool:
+    """Whether nothing is there, or only an empty folder."""
+    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+
+
 def check_space(target: Path, needed: int) -> None:
     """Refuse to begin writing scenarios that the disk cannot hold."""
     free = shutil.disk_usage(next(p for p in (target, *target.parents) if p.exists())).free

@@ -10,7 +10,15 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike, check_space, local_path, recover_swap, staged, swap_in
+from distsig.core.files import (
+    PathLike,
+    check_space,
+    is_free,
+    local_path,
+    recover_swap,
+    staged,
+    swap_in,
+)
 from distsig.cube import store_format
 from distsig.cube.execute import compute
 from distsig.cube.schema import Layout, as_blocks, check_cube
@@ -35,7 +43,7 @@ def save_scenarios(cube: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
         No other folder or file is ever replaced.
     """
     folder = local_path(path)
-    if _is_free(folder):  # before planning, which for an absurd request takes long itself
+    if is_free(folder):  # before planning, which for an absurd request takes long itself
         check_space(folder, check_cube(cube)[0].nbytes)
     plan = _Plan(cube)
     try:
@@ -62,10 +70,6 @@ def is_saved(cube: xr.DataArray, path: PathLike) -> bool:
     return not store_format.absent_blocks(folder)[0]
 
 
-def _is_free(folder: Path) -> bool:
-    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
-
-
 def _own_record(folder: Path) -> store_format.Record:
     record = store_format.read_record(folder)
     if record is None:
@@ -87,7 +91,7 @@ def _check_replaceable(folder: Path) -> None:
 
 def _choose_target(folder: Path, fingerprint: str, overwrite: bool) -> Path:
     """The folder to fill: empty, or a store of the same cube with blocks still to write."""
-    if _is_free(folder):
+    if is_free(folder):
         return folder
     record = _own_record(folder)
     same = record.fingerprint == fingerprint
@@ -103,7 +107,7 @@ def _choose_target(folder: Path, fingerprint: str, overwrite: bool) -> Path:
         )
     _check_replaceable(folder)
     target = staged(folder)
-    if not _is_free(target) and _own_record(target).fingerprint != fingerprint:
+    if not is_free(target) and _own_record(target).fingerprint != fingerprint:
         _check_replaceable(target)
         shutil.rmtree(target)
     return target
@@ -124,7 +128,7 @@ class _Plan:
     def fill(self, folder: Path) -> None:
         if not (folder / store_format.VARIABLE / "zarr.json").exists():
             self._check_space(folder, self.blocks.numblocks[0])
-            if not _is_free(folder):  # killed while its labels were being written
+            if not is_free(folder):  # killed while its labels were being written
                 shutil.rmtree(folder)
             store_format.create(folder, self.cube, self.chunk_paths, self.fingerprint)
         stored = StoredBlocks(folder, _own_record(folder).identity)

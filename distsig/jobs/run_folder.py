@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distsig.core.files import PathLike, local_path, recover_swap, staged, swap_in, write_text
+from distsig.core.files import (
+    PathLike,
+    is_free,
+    local_path,
+    recover_swap,
+    staged,
+    swap_in,
+    write_text,
+)
 from distsig.cube.store_format import foreign_entries
 from distsig.errors import InputError, listing
 from distsig.io.results import to_json
@@ -21,10 +29,6 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
         return dict(manifest) if manifest["format"] == "distsig-run" else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _is_free(folder: Path) -> bool:
-    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
 
 
 def _own_manifest(folder: Path) -> dict[str, Any]:
@@ -64,7 +68,7 @@ class RunFolder:
         """Take a new folder, resume the same unfinished job, or stage an old run's replacement."""
         folder = local_path(out)
         recover_swap(folder)
-        if _is_free(folder):
+        if is_free(folder):
             return cls(folder, folder)
         manifest = _own_manifest(folder)
         if not manifest.get("complete") and manifest.get("fingerprint") == fingerprint:
@@ -77,7 +81,7 @@ class RunFolder:
             )
         _check_replaceable(folder)
         work = staged(folder)
-        if not _is_free(work) and _own_manifest(work).get("fingerprint") != fingerprint:
+        if not is_free(work) and _own_manifest(work).get("fingerprint") != fingerprint:
             _check_replaceable(work)
             shutil.rmtree(work)
         return cls(folder, work)

@@ -24,7 +24,9 @@ risk: {levels: 0.99, horizons: 1y}
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
+    # Figures take seconds, and have tests of their own.
+    monkeypatch.setattr(runner, "render_report", lambda title, *others: title)
     monthly_history(assets=("=equity", "bond")).to_csv(tmp_path / "history.csv")
 
     def start(text=JOB, out=tmp_path / "run", **options):
