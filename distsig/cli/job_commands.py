@@ -23,7 +23,7 @@ def run(
     from distsig.cli.session import session
     from distsig.jobs.plan import plan_job
     from distsig.jobs.runner import REPORT, run_job
-    from distsig.report.tables import criteria, losses, ranking
+    from distsig.report.tables import criteria, losses, ranking, ranking_remark
 
     plan = plan_job(config)
     asked = {key: value for key, value in vars(cluster).items() if value is not None}
@@ -45,5 +45,5 @@ def run(
         if each.risk is not None:
             print(losses(each.risk))
     if sum(each.validation is not None for each in assessments) > 1:
-        print(f"\n{ranking(assessments)}")
+        print(f"\n{ranking(assessments)}\n{ranking_remark(assessments)}")
     print(f"\nReport: {Path(folder, REPORT)}")

@@ -1,6 +1,5 @@
 """Checks on plain arguments, with messages that name the argument."""
 
-import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -22,9 +21,9 @@ def whole_number(name: str, value: object, *, minimum: int, maximum: int | None 
 
 
 def positive_number(name: str, value: object) -> float:
-    """Return `value` as a finite float above 0."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    """Return `value` as a float above 0, whose square is one too."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 1e-150 < float(value) < 1e150:
+        raise InputError(f"{name} must be a positive number of ordinary size, not {value!r}.")
     return float(value)
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from dask.base import tokenize
 
 from distsig._version import __version__
 from distsig.core.files import PathLike, check_space, local_path
@@ -103,7 +104,7 @@ def _manifest(plan: Plan, cluster: ClusterSection) -> dict[str, Any]:
     config = {**plan.job.as_written(), "cluster": dict(cluster)}
     inputs = {each.name: each.sha256 for each in plan.inputs}
     # What the cubes are made of. A run may resume on another cluster, or with other questions.
-    cubes = {each.name: each.cube.data.name for each in plan.candidates}
+    cubes = {each.name: tokenize(each.cube.data) for each in plan.candidates}
     stored = [each.name for each in plan.candidates if each.model is not None]
     files = [f"{name}.{suffix}" for name in stored for suffix in ("yaml", "zarr")]
     files += ["validation.csv"] * (plan.job.validation is not None)

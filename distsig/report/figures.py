@@ -33,7 +33,7 @@ def canvas(height: int, **options: Any) -> Any:
     return plot
 
 
-def _round_ticks(low: float, high: float) -> list[float]:
+def round_ticks(low: float, high: float) -> list[float]:
     """Round numbers for a logarithmic axis, as many as fit."""
     decades = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
     for digits in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
@@ -59,7 +59,7 @@ def fan_chart(quantiles: xr.DataArray, history: Trace | None, limits: tuple[floa
         y_axis_label=("Price" if is_price else "Level") + (" (log scale)" if logarithmic else ""),
     )
     if logarithmic:
-        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=_round_ticks(low, high))
+        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=round_ticks(low, high))
         code = (
             "return Number(tick.toPrecision(3)).toLocaleString('en', {maximumFractionDigits: 12})"
         )

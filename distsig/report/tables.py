@@ -71,6 +71,16 @@ def ranking(assessments: Sequence[Assessment]) -> Table:
     return Table(header, rows, 4, _marked([result.rejected for result in results.values()]))
 
 
+def ranking_remark(assessments: Sequence[Assessment]) -> str:
+    """How far the ranking can be trusted."""
+    steps = {each.validation.settings["step"] for each in assessments if each.validation}
+    unequal = " The sets were tested at different steps, and a longer step hides more faults."
+    usual = (
+        "Ranked by closeness to the history. Among sets not rejected, the order is mostly chance."
+    )
+    return usual + unequal * (len(steps) > 1)
+
+
 def parts(result: ValidationResult) -> Table:
     """The test of each asset."""
     rows = [test.cells() for test in result.tests]

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from bokeh.models import FixedTicker, NumeralTickFormatter
 
-from distsig.report.figures import BLUE, GREY, INK, RED, canvas
+from distsig.report.figures import BLUE, GREY, INK, RED, canvas, round_ticks
 
 FACT_TITLES = {
     "cdf of a step": "Folded CDF of a step",
     "cdf of a window": "Folded CDF of a window",
-    "return lag-one correlation": "Lag-one correlation of returns",
-    "volatility lag-one correlation": "Lag-one correlation of volatility",
+    "return lag-one correlation": "Return lag-one correlation",
+    "volatility lag-one correlation": "Volatility lag-one correlation",
     "leverage": "Leverage",
-    "volatility autocorrelation": "Autocorrelation of squared returns",
+    "volatility autocorrelation": "Volatility autocorrelation",
     "structure function": "Structure functions, q = 1, 2, 4",
 }
 _LEVEL_COLOURS = (BLUE, RED, "#2e7d5b", "#b26a00", GREY)
@@ -52,8 +52,14 @@ def fact_chart(fact: str, rows: pd.DataFrame, step: str) -> Any:
         ticks = [x for x in (1, 2, 3, 6, 12, 24, 48, 126, 252) if x <= rows["x"].max()]
         plot.xaxis.ticker = plot.xgrid.ticker = FixedTicker(ticks=ticks)
         plot.xaxis.formatter = NumeralTickFormatter(format="0")
+    if fact == "structure function":
+        sizes = rows[["history", "high"]]
+        rounded = round_ticks(sizes["history"].min() / 2, sizes.to_numpy().max() * 2)
+        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=rounded)
     if fact.startswith(("cdf", "structure")):
         plot.yaxis.formatter = NumeralTickFormatter(format="0.[00000]")
+    if fact.startswith("cdf"):
+        plot.xaxis.ticker.desired_num_ticks = 3
     for _, curve in rows.groupby("curve"):
         x, low, median, high, history = (
             curve[name].to_numpy() for name in ("x", "low", "median", "high", "history")

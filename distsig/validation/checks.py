@@ -137,6 +137,8 @@ def _passes(design: Design | None, bounds: Analysis[Any] | None) -> Analysis[Che
         notes.append(
             f"The scenarios' statistics rest on {pool.n:,} windows of {len(design.paths):,} paths."
         )
+        if any(" gap(s)" in note for note in design.comparison.observed.notes):
+            notes.append("Beyond one window, the history's windows are joined across its gaps.")
     if bounds is not None:
         tables["criteria"], more = yield from bounds
         notes += more

@@ -10,6 +10,7 @@ from distsig.validation.pool import Pool
 from distsig.validation.result import AssetTest
 
 Floats = NDArray[np.float64]
+_FLAT = 1e-4
 _SHOWN_WINDOWS = _SHOWN_REASONS = 3
 _ROUNDING = 1e-9  # a variance this small, where the history's is 1
 _LEAST_RUNS, _LEAST_RATIO = 20, 5
@@ -48,7 +49,8 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
         / varying**2,
     }
     if steps >= 4:
-        logs = np.log(standardised(x)[1] / np.sqrt(steps - 1) + 1e-4)
+        spread = standardised(x)[1] / np.sqrt(steps - 1)
+        logs = np.log(np.where(spread > _FLAT, spread, np.nan))  # a flat window has no logarithm
         found["typical volatility"] = scale * np.exp(mean(logs)) / np.sqrt(step)
         found["volatility of volatility"] = np.sqrt(np.maximum(mean(logs**2) - mean(logs) ** 2, 0))
         found["volatility timing"] = mean(squares[:, : steps // 2]) * (steps // 2) / steps / second
@@ -61,7 +63,7 @@ def _measures(pool: Pool, moves: Floats) -> dict[str, Floats]:
 
 def _banded(asset: str, name: str, values: Floats, *, percent: bool = False) -> list[Property]:
     simulated = values[1:][np.isfinite(values[1:])]
-    if not (np.isfinite(values[0]) and simulated.size):
+    if not np.isfinite(values[0]) or 2 * simulated.size < len(values):
         return []
     low, median, high = np.quantile(simulated, [(1 - BAND) / 2, 0.5, (1 + BAND) / 2]).tolist()
     return [Property(asset, name, float(values[0]), low, median, high, percent)]
@@ -92,7 +94,7 @@ def correlations(pool: Pool, name: str = "correlation") -> list[Property]:
     for index in range(len(assets) if len(assets) > 1 else 0):
         x = np.diff(pool.windows(index)[:, :, 0], axis=1)
         if name != "correlation":
-            x = np.log(standardised(x)[1][:, None] + 1e-4 * x.std())
+            x = np.log(standardised(x)[1][:, None] + _FLAT * x.std())
         x = (x - x.mean()) / (x.std() or 1.0)
         series.append(x.astype(np.float32))
         means.append(members @ x.mean(axis=1) / pool.m)

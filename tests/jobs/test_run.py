@@ -10,7 +10,7 @@ import distsig
 from distsig import InputError
 from distsig.jobs import runner
 from distsig.jobs.plan import plan_job
-from tests.helpers import monthly_history
+from tests.helpers import gbm, monthly_history
 
 JOB = """\
 seed: 3
@@ -103,3 +103,16 @@ def test_a_job_can_judge_a_stored_cube(run, tmp_path):
     first = read(run(), "results.json")["models"]["calm"]
     job = "seed: 3\nhistory: history.csv\nmodels: {old: {scenarios: run/calm.zarr}}"
     assert read(run(job, tmp_path / "again"), "results.json")["models"]["old"] == first
+
+
+def test_a_job_can_judge_a_vendors_files(run, tmp_path):
+    cube = distsig.simulate(gbm(), paths=300, horizon="2y", dtype="float64").compute()
+    (tmp_path / "vendor").mkdir()
+    np.savetxt(tmp_path / "vendor" / "bond.csv", cube[:, :, 1], delimiter=",")
+    job = "history: history.csv\nmodels: {theirs: {scenarios: vendor, step: 1mo}}"
+    folder = run(job + "\ncriteria: example:academy")
+    theirs = read(folder, "results.json")["models"]["theirs"]
+    expected = distsig.validate(cube[:, :, 1], tmp_path / "history.csv")
+    assert theirs["validation"]["p_value"] == expected.p_value
+    assert len(theirs["checks"]["criteria"]) == 6
+    assert "vendor" in read(folder, "manifest.json")["input_sha256"]
