@@ -118,6 +118,11 @@ def check_names(names: Sequence[object]) -> tuple[str, ...]:
     return texts
 
 
+def one_or_more_names(names: Any) -> tuple[str, ...]:
+    """As `check_names`, for an option that takes a single name or several."""
+    return check_names(list(names) if np.ndim(names) else [names])
+
+
 def matching(name: str, known: Sequence[str]) -> list[int]:
     """Where a name is among others: as it is spelt, or else whatever its case."""
     exact = [i for i, each in enumerate(known) if each == name]

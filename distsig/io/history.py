@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distsig.cube.schema import KINDS, Kinds, check_names, matching
+from distsig.cube.schema import KINDS, Kinds, check_names, matching, one_or_more_names
 from distsig.errors import DistsigWarning, InputError, suggest
 from distsig.io.examples import PREFIX, read_example
 from distsig.io.histories.clean import clean, suspect_jumps
@@ -124,9 +123,7 @@ def _choose(
     sources: list[Any], column: str | Sequence[str] | None, spelling: Spelling, ohlc: bool
 ) -> list[tuple[Series, Any]]:
     """The series to keep, in order, each with the source that it came from."""
-    wanted = None
-    if column is not None:
-        wanted = check_names(list(column) if np.ndim(column) else [column])
+    wanted = None if column is None else one_or_more_names(column)
     parts, known, idle = [], [], []
     for source in sources:
         if _is_file(source):

@@ -16,7 +16,15 @@ from dask.base import tokenize
 
 from distsig.core.files import PathLike, local_path, retired
 from distsig.cube.grid import YEAR, format_span, parse_span
-from distsig.cube.schema import KINDS, Kinds, Layout, check_cube, check_names, matching
+from distsig.cube.schema import (
+    KINDS,
+    Kinds,
+    Layout,
+    check_cube,
+    check_names,
+    matching,
+    one_or_more_names,
+)
 from distsig.cube.store_format import is_own_store
 from distsig.cube.store_read import open_store
 from distsig.errors import DistsigWarning, InputError, StoreError, suggest
@@ -80,9 +88,7 @@ def open_scenarios(
     xarray.DataArray
         A cube. ``attrs["notes"]`` lists what was assumed.
     """
-    wanted = None
-    if column is not None:
-        wanted = check_names(list(column) if np.ndim(column) else [column])
+    wanted = None if column is None else one_or_more_names(column)
     hints = Hints(
         column=wanted,
         paths_in=paths_in,

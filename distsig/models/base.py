@@ -10,7 +10,7 @@ from pydantic import ValidationError, field_validator
 from distsig.core.files import PathLike, write_text
 from distsig.core.settings import Settings, dump_yaml, explain
 from distsig.cube.grid import TimeGrid
-from distsig.cube.schema import check_names
+from distsig.cube.schema import one_or_more_names
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
 
@@ -54,7 +54,7 @@ class Model(Settings):
     @field_validator("assets", mode="before")
     @classmethod
     def _named(cls, assets: Any) -> tuple[str, ...]:
-        return check_names(list(assets) if np.ndim(assets) else [assets])
+        return one_or_more_names(assets)
 
     @property
     def kinds(self) -> tuple[str, ...]:

@@ -202,7 +202,7 @@ def _facts(pool: Pool, history: Floats, runs: Floats) -> list[dict[str, Any]]:
     design, steps = pool.design, pool.design.comparison.cutting.steps
     whole = np.pad(history.cumsum(), (1, 0))
     paths = np.pad(runs.cumsum(axis=1), ((0, 0), (1, 0)))
-    starts, draws = (np.cumsum(design.lengths) - design.lengths) * steps, pool.scenario_draws[:500]
+    starts, draws = pool.history_starts * steps, pool.scenario_draws[:500]
     groups = []
     for length in np.unique(design.lengths):
         slots, points = design.lengths == length, np.arange(length * steps + 1)

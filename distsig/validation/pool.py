@@ -50,7 +50,7 @@ class Design:
     ) -> Self:
         """For a pool of about `windows` windows, each of which will take `width` more values."""
         observed, available = comparison.observed, comparison.layout.paths
-        longest, each = comparison.windows_a_path, len(observed.windows) // observed.paths
+        longest, each = comparison.windows_a_path, observed.windows_a_path
         run, needed = min(longest, each), 2 / significance
         while True:
             slots = observed.paths * math.ceil(each / run)
@@ -84,7 +84,7 @@ class Design:
         """How the pseudo-histories fall short of the history or of the scenarios."""
         comparison, notes = self.comparison, []
         paths, used = comparison.layout.paths, self.run * self.cuts
-        each = len(comparison.observed.windows) // comparison.observed.paths
+        each = comparison.observed.windows_a_path
         if len(self.paths) < paths:
             notes.append(
                 f"The null rests on a random {len(self.paths):,} of the {paths:,} paths. All were "
@@ -109,7 +109,7 @@ class Pool:
         self.design, self._values = design, np.concatenate(gathered)
         self._observed = design.comparison.observed.windows
         self.m, self.n = len(self._observed), design.scenario_runs * design.run
-        self._history_starts = np.cumsum(design.lengths) - design.lengths
+        self.history_starts = np.cumsum(design.lengths) - design.lengths
         self.scenario_starts = self.m + design.run * np.arange(design.scenario_runs)
 
     def windows(self, *group: int) -> Floats:
@@ -126,7 +126,7 @@ class Pool:
     def follows(self) -> NDArray[np.bool_]:
         """Whether each window continues the run of the one before it."""
         follows = np.ones(self.m + self.n, bool)
-        follows[self._history_starts] = follows[self.scenario_starts] = False
+        follows[self.history_starts] = follows[self.scenario_starts] = False
         return follows
 
     def _rng(self, purpose: int) -> np.random.Generator:
@@ -138,7 +138,7 @@ class Pool:
         design = self.design
         if len(design.lengths) == 1:
             return self.scenario_members
-        whole = self._history_starts[design.lengths == design.run]
+        whole = self.history_starts[design.lengths == design.run]
         starts = np.concatenate([whole, self.scenario_starts])
         drawn = _distinct(self._rng(1), len(starts), design.resamples, len(design.lengths))
         return self._marks(starts[drawn])
@@ -158,8 +158,8 @@ class Pool:
 
     def _marks(self, starts: Ints) -> Any:
         lengths = self.design.lengths
-        within = np.arange(self.m) - self._history_starts.repeat(lengths)
-        columns = np.vstack([self._history_starts, starts]).repeat(lengths, axis=1) + within
+        within = np.arange(self.m) - self.history_starts.repeat(lengths)
+        columns = np.vstack([self.history_starts, starts]).repeat(lengths, axis=1) + within
         columns.sort(axis=1)  # so that the same windows give the same sum, to the last bit
         rows = np.arange(len(columns) + 1) * self.m
         shape = (len(columns), self.m + self.n)

@@ -26,6 +26,10 @@ MAX_REPLICATIONS = 1_000_000
 _BATCH = 20
 
 
+def _in_this_thread(collection: Any, label: str) -> Any:
+    return collection.compute(scheduler="sync")
+
+
 @dataclass(frozen=True)
 class _Study:
     model: Model
@@ -51,7 +55,7 @@ class _Study:
 
     def p_values(self, windows: int, replications: range) -> list[float]:
         found = []
-        with computing_with(lambda collection, label: collection.compute(scheduler="sync")):
+        with computing_with(_in_this_thread):
             for replication in replications:
                 cube, test = self.prepare(windows, replication)
                 found.append(analyse(cube, [test.analysis(explained=False)])[0].p_value)
@@ -121,7 +125,7 @@ def measure_power(
     settings = Options.of(**{**options, "significance": min(chosen)})
     whole_number("seed", settings.seed, minimum=0)
     study = _Study(model, truth or model, paths, horizon, step, independent, settings)
-    with computing_with(lambda collection, label: collection.compute(scheduler="sync")):
+    with computing_with(_in_this_thread):
         study.prepare(min(lengths), 0)  # so that a bad request fails here, and not in a task
 
     run = uuid4().hex

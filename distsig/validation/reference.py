@@ -36,6 +36,11 @@ class Observed:
     span: tuple[str, str] | None
     notes: list[str]
 
+    @property
+    def windows_a_path(self) -> int:
+        """How many windows each observed path gives."""
+        return len(self.windows) // self.paths
+
 
 class Reference:
     """What the scenarios are compared with."""

@@ -82,7 +82,6 @@ class _TextSource:
     file: Path | bytes
     encoding: str
     separator: str
-    name: str
     plan: Plan
 
     def open(self) -> Any:
@@ -90,10 +89,10 @@ class _TextSource:
 
     def rows(self, text: bytes) -> Any:
         decoded = text.decode(self.encoding, errors="replace").removeprefix("\ufeff")
-        return split_rows(io.StringIO(decoded, newline=None), self.separator, self.name)
+        return split_rows(io.StringIO(decoded, newline=None), self.separator, self.plan.source)
 
     def parse(self, start: int, stop: int, folder: Path | None) -> list[Piece]:
-        with reading(self.name), self.open() as file:
+        with reading(self.plan.source), self.open() as file:
             file.seek(start)
             text = file.read(stop - start)
         plan = self.plan
@@ -104,7 +103,7 @@ class _TextSource:
             with self.open() as file:
                 sizes = (min(2**20, start - done) for done in range(0, start, 2**20))
                 line = fault.line + sum(file.read(size).count(b"\n") for size in sizes)
-            raise InputError(f"{self.name}, line {line}: {fault.problem}") from None
+            raise InputError(f"{self.plan.source}, line {line}: {fault.problem}") from None
         return [make_piece(columns, plan, folder, str(start))]
 
     def edges(self) -> list[int]:
@@ -137,13 +136,13 @@ def text_pieces(text: TextFile, plan: Plan) -> list[Piece]:
     with text.path.open("rb") as file:
         start = file.read(2**20)
     is_plain = "0\n".encode(text.encoding) == b"0\n" and start[:2] not in (b"\x1f\x8b", b"PK")
-    size, folder = text.path.stat().st_size, None
+    size = text.path.stat().st_size
     if is_plain and size > PIECE_BYTES and start.rstrip(b"\r").count(b"\r") == start.count(b"\r\n"):
         file_or_text: Path | bytes = text.path
     else:
         file_or_text = _transcoded(text)
     encoding = text.encoding if file_or_text == text.path else "utf-8"
-    source = _TextSource(file_or_text, encoding, text.separator, text.name, plan)
+    source = _TextSource(file_or_text, encoding, text.separator, plan)
     edges = source.edges()
     if isinstance(file_or_text, bytes):
         return source.parse(edges[0], edges[-1], None)
@@ -178,12 +177,12 @@ def _transcoded(text: TextFile) -> Path | bytes:
     return target
 
 
-def _parse_parquet(path: Path, name: str, plan: Plan, group: int, folder: Path | None) -> Any:
+def _parse_parquet(path: Path, plan: Plan, group: int, folder: Path | None) -> Any:
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     parsed = []
-    with reading(name), ParquetFile(path, buffer_size=2**20, pre_buffer=False) as file:
+    with reading(plan.source), ParquetFile(path, buffer_size=2**20, pre_buffer=False) as file:
         size = max(1, PIECE_BYTES // (8 * plan.width))
         line = 1 + sum(file.metadata.row_group(i).num_rows for i in range(group))
         for i, batch in enumerate(file.iter_batches(size, [group], use_threads=False)):
@@ -196,27 +195,25 @@ def _parse_parquet(path: Path, name: str, plan: Plan, group: int, folder: Path |
                 try:
                     columns = pieces.from_rows(rows, plan, plain=plan.mark == ".")
                 except RowFault as fault:
-                    raise InputError(f"{name}, row {fault.line}: {fault.problem}") from None
+                    raise InputError(f"{plan.source}, row {fault.line}: {fault.problem}") from None
             parsed.append(make_piece(columns, plan, folder, f"{group}-{i}"))
             line += batch.num_rows
     return parsed
 
 
-def parquet_pieces(path: Path, name: str, plan: Plan) -> list[Piece]:
+def parquet_pieces(path: Path, plan: Plan) -> list[Piece]:
     """A Parquet file of any size, with a task for each row group."""
     from pyarrow.parquet import read_metadata
 
     metadata = read_metadata(path)
     size, groups = metadata.num_rows * plan.width * 8, range(metadata.num_row_groups)
     if size <= PIECE_BYTES:
-        return [
-            piece for group in groups for piece in _parse_parquet(path, name, plan, group, None)
-        ]
+        return [piece for group in groups for piece in _parse_parquet(path, plan, group, None)]
     folder = _scratch(size)
     shared = delayed(plan, f"table-{folder.name}", traverse=False)
     parse = delayed(_parse_parquet)
     tasks = [
-        parse(path, name, shared, group, folder, dask_key_name=(f"parse-{folder.name}", group))
+        parse(path, shared, group, folder, dask_key_name=(f"parse-{folder.name}", group))
         for group in groups
     ]
     return _on_dask(tasks, folder)

@@ -25,7 +25,7 @@ def read_table(
     if text is not None:
         pieces = stream.text_pieces(text, plan)
     elif kind == "Parquet":
-        pieces = stream.parquet_pieces(path, name, plan)
+        pieces = stream.parquet_pieces(path, plan)
     else:
         pieces = stream.sheet_pieces(sheet, plan)
     return assemble(sheet, plan, pieces, hints, token)
