@@ -18,6 +18,10 @@ HISTORY = Option(
     "--history", metavar="FILE", help="A table with dates, or example:NAME. Repeat to join several."
 )
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Levels = Annotated[
+    list[float] | None, Option(metavar="P", help="A confidence level (0.99). Repeatable.")
+]
+Report = Annotated[str | None, Option(metavar="FILE.html", help="Also write a report.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what distsig wrote there before.")]
 
 
@@ -42,7 +46,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     }
     flat = [each for name, each in own.items() if name not in groups]
     flat += [
-        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=f.type)
+        inspect.Parameter(
+            f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=f.type
+        )
         for group in groups.values()
         for f in fields(group)
     ]

@@ -19,10 +19,8 @@ from distsig.cli.files import (
 )
 from distsig.cli.messages import print_json
 from distsig.cli.model_commands import Set, given_parameters, is_model_file
-from distsig.cli.options import Cluster, Json, Overwrite, Scenarios
+from distsig.cli.options import Cluster, Json, Overwrite, Report, Scenarios
 from distsig.errors import InputError
-
-Report = Annotated[str | None, Option(metavar="FILE.html", help="Write a report.")]
 
 
 def _test(metavar: str | None, help: str, panel: str = "Test") -> Any:

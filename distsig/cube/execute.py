@@ -1,12 +1,14 @@
 """Running graphs on whichever Dask scheduler is active."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
+from uuid import uuid4
 
+from dask.delayed import delayed
 from threadpoolctl import ThreadpoolController
 
 Runner = Callable[[Any, str], Any]
@@ -59,3 +61,24 @@ class _OneBlasThread:
 
 
 one_blas_thread = _OneBlasThread()
+
+
+def _task(function: Callable[[Any, Any], Any], shared: Any, item: Any) -> Any:
+    with one_blas_thread:
+        return function(shared, item)
+
+
+def map_tasks(
+    function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], *, name: str, label: str
+) -> list[Any]:
+    """``function(shared, item)`` for each item, as tasks called `name`.
+
+    `shared` enters the graph once. Items are small and plain: numbers, text, ranges or tuples.
+    """
+    run = uuid4().hex
+    common = delayed(shared, f"plan-{run}", traverse=False)
+    tasks = [
+        delayed(_task)(function, common, item, dask_key_name=(f"{name}-{run}", i))
+        for i, item in enumerate(items)
+    ]
+    return list(compute(delayed(list)(tasks, dask_key_name=f"gather-{run}"), label))

@@ -4,10 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from distsig.core.files import PathLike, write_text
 from distsig.errors import InputError
+from distsig.io.display import Block, plain_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -40,3 +42,34 @@ def save_result(path: PathLike, data: Any, table: pd.DataFrame, *, overwrite: bo
     if suffix not in (".json", ".csv"):
         raise InputError(f"{path} must end in .json or .csv.")
     write_text(path, to_json(data) if suffix == ".json" else to_csv(table), overwrite=overwrite)
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as plain values, with None for a number that is missing or infinite."""
+    known = table.notna() & ~table.isin([np.inf, -np.inf])
+    return list(table.astype(object).where(known, None).to_dict("records"))
+
+
+class Result:
+    """What a result can do once it says what it holds: print, show in a notebook, and save."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `save` writes them to JSON."""
+        raise NotImplementedError
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main table, as `save` writes it to CSV."""
+        raise NotImplementedError
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a ``.json`` or ``.csv`` file."""
+        save_result(path, self.to_dict(), self.to_frame(), overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return plain_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return "".join(block._repr_html_() for block in self._blocks())

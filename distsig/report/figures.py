@@ -14,6 +14,8 @@ Floats = NDArray[np.float64]
 Trace = tuple[Floats, Floats]
 
 BLUE, INK, RED, GREY = "#2563a8", "#1c2430", "#b3261e", "#667085"
+PALETTE = (BLUE, "#d9730d", "#2e7d5b", "#8e44ad", RED, "#1aa3b8", "#8a6d3b", GREY)
+"""For curves that are compared; the page, not the figure, says which is which."""
 _BANDS = ((0.01, 0.99, 0.13), (0.05, 0.95, 0.17), (0.25, 0.75, 0.24))
 
 

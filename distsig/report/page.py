@@ -14,10 +14,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distsig._version import __version__
 from distsig.cube.grid import format_span
+from distsig.io.display import Heading, Remark, Table, percent
 from distsig.models import Model
 from distsig.report import tables
 from distsig.report.assessment import Assessment, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
+from distsig.report.section import Charts, Section
 from distsig.report.validation_figures import FACT_TITLES, fact_chart, power_chart
 from distsig.validation.result import format_p
 
@@ -39,8 +41,9 @@ def render_report(
     assessments: Sequence[Assessment],
     history: xr.DataArray | None = None,
     inputs: Mapping[str, str] | None = None,
+    sections: Sequence[Section] = (),
 ) -> str:
-    """One page that needs no network: verdicts, fan charts, null distributions and risk tables."""
+    """One page that needs no network: verdicts, fan charts and risk tables, then `sections`."""
     every_asset = list(dict.fromkeys(a for each in assessments for a in each.layout.assets))
     assets = every_asset[:MAX_CHARTED_ASSETS]
     fans = [panel for asset in assets for panel in _fans(asset, assessments, history)]
@@ -69,7 +72,8 @@ def render_report(
 
     return _render(
         "report.html.j2",
-        [panel.plot for panel in panels],
+        [*(panel.plot for panel in panels), *(p for each in sections for p in each.plots)],
+        sections=sections,
         title=title,
         assessments=assessments,
         tested=tested,
@@ -102,8 +106,10 @@ def _render(template: str, plots: list[Any], **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
     )
-    environment.filters.update(p=format_p, percent=tables.percent, span=format_span)
+    environment.filters.update(p=format_p, percent=percent, span=format_span)
     environment.globals["tables"] = tables
+    for kind in (Charts, Heading, Remark, Table):
+        environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
     return environment.get_template(template).render(
         version=__version__,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",

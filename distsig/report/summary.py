@@ -8,8 +8,8 @@ from distsig.cube.grid import format_span
 from distsig.cube.schema import check_cube, labelled_assets
 from distsig.errors import InputError
 from distsig.io.calendar import native_step, sample
+from distsig.io.display import Table
 from distsig.report.assessment import describe_layout
-from distsig.report.tables import Table
 
 
 def describe_history(history: xr.DataArray) -> dict[str, Any]:

@@ -1,41 +1,14 @@
 """Results as tables of text, for the terminal and the report alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import pandas as pd
 import xarray as xr
 
+from distsig.io.display import Table, loss_style, marked, percent
 from distsig.report.assessment import Assessment, ranked
 from distsig.validation.checks import Checks
 from distsig.validation.result import ValidationResult, format_p
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `labels` columns are text; the others are numbers."""
-
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1
-    marked: set[int] = field(default_factory=set)
-    """The rows that show a fault."""
-
-    def __str__(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        padding = [str.ljust if i < self.labels else str.rjust for i in range(len(widths))]
-        return "\n".join(
-            "  ".join(
-                pad(cell, width) for pad, cell, width in zip(padding, line, widths, strict=True)
-            )
-            for line in lines
-        )
-
-
-def percent(share: float) -> str:
-    """A level such as 0.995 as ``99.5%``."""
-    return f"{100 * share:.10g}%"
 
 
 def losses(risk: xr.Dataset) -> Table:
@@ -47,15 +20,11 @@ def losses(risk: xr.Dataset) -> Table:
     var, shortfall = risk["value_at_risk"].values, risk["expected_shortfall"].values
     rows = []
     for a, (asset, kind) in enumerate(zip(risk["asset"].values, risk["kind"].values, strict=True)):
-        style = ".2%" if kind == "price" else ".4g"
+        style = loss_style(kind)
         for h, horizon in enumerate(risk["horizon"].values):
             pairs = zip(var[a, h], shortfall[a, h], strict=True)
             rows.append([asset, horizon, *(format(x, style) for pair in pairs for x in pair)])
     return Table(header, rows, labels=2)
-
-
-def _marked(faults: Sequence[bool]) -> set[int]:
-    return {i for i, fault in enumerate(faults) if fault}
 
 
 def ranking(assessments: Sequence[Assessment]) -> Table:
@@ -68,7 +37,7 @@ def ranking(assessments: Sequence[Assessment]) -> Table:
         rows.append([str(place), name, *cells])
     statistic = next(iter(results.values())).header[1]
     header = ["rank", "scenarios", "verdict", "weakest part", statistic, "p-value"]
-    return Table(header, rows, 4, _marked([result.rejected for result in results.values()]))
+    return Table(header, rows, 4, marked([result.rejected for result in results.values()]))
 
 
 def ranking_remark(assessments: Sequence[Assessment]) -> str:
@@ -84,7 +53,7 @@ def ranking_remark(assessments: Sequence[Assessment]) -> str:
 def parts(result: ValidationResult) -> Table:
     """The test of each asset."""
     rows = [test.cells() for test in result.tests]
-    return Table(result.header, rows, 1, _marked([test.rejected for test in result.tests]))
+    return Table(result.header, rows, 1, marked([test.rejected for test in result.tests]))
 
 
 def properties(result: ValidationResult) -> Table:
@@ -102,7 +71,7 @@ def properties(result: ValidationResult) -> Table:
         for p in shown
     ]
     header = ["asset", "property", "history", "scenarios", "99% band"]
-    return Table(header, rows, 2, _marked([each.outside for each in shown]))
+    return Table(header, rows, 2, marked([each.outside for each in shown]))
 
 
 def unusual_windows(result: ValidationResult) -> Table:
@@ -141,7 +110,7 @@ def criteria(checks: Checks) -> Table:
         for r in checks.criteria.itertuples()
     ]
     header = ["asset", "horizon", "percentile", "criterion", "scenarios", "outcome"]
-    return Table(header, rows, 2, _marked([not met for met in checks.criteria["met"]]))
+    return Table(header, rows, 2, marked([not met for met in checks.criteria["met"]]))
 
 
 def rejections(study: pd.DataFrame) -> Table:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from bokeh.models import FixedTicker, NumeralTickFormatter
 
-from distsig.report.figures import BLUE, GREY, INK, RED, canvas, round_ticks
+from distsig.report.figures import BLUE, INK, PALETTE, canvas, round_ticks
 
 FACT_TITLES = {
     "cdf of a step": "Folded CDF of a step",
@@ -17,7 +17,6 @@ FACT_TITLES = {
     "volatility autocorrelation": "Volatility autocorrelation",
     "structure function": "Structure functions, q = 1, 2, 4",
 }
-_LEVEL_COLOURS = (BLUE, RED, "#2e7d5b", "#b26a00", GREY)
 
 
 def _folded(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
@@ -85,7 +84,7 @@ def power_chart(study: pd.DataFrame) -> Any:
     plot.xaxis.ticker = FixedTicker(ticks=lengths)
     plot.yaxis.formatter = NumeralTickFormatter(format="0.[0]%")
     for i, (level, rows) in enumerate(study.sort_values("windows").groupby("level")):
-        colour, x = _LEVEL_COLOURS[i % len(_LEVEL_COLOURS)], rows["windows"].tolist()
+        colour, x = PALETTE[i % len(PALETTE)], rows["windows"].tolist()
         label = f"at the {100 * level:g}% level"
         plot.hspan([level], line_color=colour, line_dash="dotted")
         plot.segment(x, rows["low"].tolist(), x, rows["high"].tolist(), color=colour, line_width=2)

@@ -15,7 +15,7 @@ from distsig.cube.grid import DAY, MONTH, QUARTER, YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
 from distsig.errors import InputError
-from distsig.io.results import save_result
+from distsig.io.results import records, save_result
 from distsig.stats.stylised import estimators
 from distsig.validation import explain
 from distsig.validation.comparison import Comparison
@@ -57,9 +57,8 @@ class Checks:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for a statistic that does not exist."""
-        tables = {name: getattr(self, name).astype(object) for name in _TABLES}
-        records = {k: t.where(t.notna(), None).to_dict("records") for k, t in tables.items()}
-        return {**records, "notes": list(self.notes)}
+        tables = {name: records(getattr(self, name)) for name in _TABLES}
+        return {**tables, "notes": list(self.notes)}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a ``.json`` file, or all tables one below the other as ``.csv``."""

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.delayed import delayed
 from scipy.stats import binomtest
 
 from distsig.core.checks import probability, whole_number
-from distsig.cube.execute import compute, computing_with
+from distsig.cube.execute import computing_with, map_tasks
 from distsig.cube.grid import YEAR, TimeGrid, format_span, parse_span
 from distsig.cube.reduce import analyse
 from distsig.cube.schema import check_cube
@@ -53,8 +51,8 @@ class _Study:
         cube = simulate(self.model, paths=self.paths, horizon=self.horizon, seed=seeds[1], **shared)
         return cube, Validation(check_cube(cube)[1], history, replace(self.options, seed=seeds[2]))
 
-    def p_values(self, windows: int, replications: range) -> list[float]:
-        found = []
+    def p_values(self, batch: tuple[int, range]) -> list[float]:
+        (windows, replications), found = batch, []
         with computing_with(_in_this_thread):
             for replication in replications:
                 cube, test = self.prepare(windows, replication)
@@ -128,15 +126,9 @@ def measure_power(
     with computing_with(_in_this_thread):
         study.prepare(min(lengths), 0)  # so that a bad request fails here, and not in a task
 
-    run = uuid4().hex
-    shared = delayed(study, f"study-{run}", traverse=False)
     batches = [range(i, min(i + _BATCH, count)) for i in range(0, count, _BATCH)]
-    tasks = [
-        delayed(_Study.p_values)(shared, m, batch, dask_key_name=(f"power-{run}", m, batch.start))
-        for m in dict.fromkeys(lengths)
-        for batch in batches
-    ]
-    found = compute(delayed(list)(tasks, dask_key_name=f"gather-{run}"), "Replications")
+    items = [(m, batch) for m in dict.fromkeys(lengths) for batch in batches]
+    found = map_tasks(_Study.p_values, study, items, name="power", label="Replications")
     rows = []
     for m, p_values in zip(
         dict.fromkeys(lengths), np.concatenate(found).reshape(-1, count), strict=True

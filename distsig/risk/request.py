@@ -1,0 +1,65 @@
+"""Checking what every question about risk asks for: levels, horizons and weights."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from distsig.core.checks import probability
+from distsig.errors import DistsigWarning, InputError, suggest
+
+PORTFOLIO = "portfolio"
+Weights = Mapping[str, float] | Sequence[float]
+Levels = float | Sequence[float]
+
+
+def several(values: Any, name: str) -> list[Any]:
+    """One value or several, as a list."""
+    listed = [values] if isinstance(values, str) or not np.iterable(values) else list(values)
+    if not listed:
+        raise InputError(f"Give at least one {name}.")
+    return listed
+
+
+def confidence_levels(levels: Levels) -> list[float]:
+    """Distinct levels such as 0.99, with a warning if one looks like the size of a tail."""
+    chosen = list(dict.fromkeys(probability("level", each) for each in several(levels, "level")))
+    if min(chosen) < 0.5:
+        warnings.warn(
+            f"The level {min(chosen):g} is a confidence level, so it measures gains. For the worst "
+            f"{100 * min(chosen):g}% of outcomes ask for {1 - min(chosen):g}.",
+            DistsigWarning,
+            stacklevel=4,
+        )
+    return chosen
+
+
+def portfolio_shares(
+    weights: Weights, assets: Sequence[str], kinds: Sequence[str], owner: str = "scenarios have"
+) -> NDArray[np.float64]:
+    """A share for each asset, from weights by name or in order that sum to 1."""
+    if isinstance(weights, Mapping | pd.Series):
+        by_name = dict(weights.items())
+    else:
+        listed = several(weights, "weight")
+        if len(listed) != len(assets):
+            raise InputError(f"There are {len(assets)} assets but {len(listed)} weights.")
+        by_name = dict(zip(assets, listed, strict=True))
+    shares = np.zeros(len(assets))
+    for name, weight in by_name.items():
+        if name not in assets:
+            raise InputError(f"The {owner} no asset {name!r}. {suggest(name, assets)}")
+        position = list(assets).index(name)
+        if not isinstance(weight, Real) or not math.isfinite(weight):
+            raise InputError(f"The weight of {name!r} must be a finite number, not {weight!r}.")
+        if weight and kinds[position] != "price":
+            raise InputError(f"{name!r} is a level, not a price, so a portfolio cannot hold it.")
+        shares[position] = weight
+    if abs(shares.sum() - 1) > 1e-6:
+        raise InputError(f"The weights sum to {shares.sum():.7g}; they must sum to 1.")
+    return shares
