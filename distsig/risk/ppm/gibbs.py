@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from distsig.core.lanes import LANES
 from distsig.errors import InputError
-from distsig.risk.ppm.gibbs_kernel import SIZE, run_gibbs
+from distsig.risk.ppm.gibbs_kernel import COLUMNS, SIZE, run_gibbs
 from distsig.risk.ppm.mixtures import Mixtures
 from distsig.risk.ppm.priors import PriorChoice, standard_prior
 
 Floats = NDArray[np.float64]
 
 MODELS = ("mu-ppm", "sigma-ppm")
-_ROOMS = (32, 128, 512)
+_ROOMS = (48, 192, 768)
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Draws:
     """The posterior mean of each return's own mean, in the order given (μ-PPM only)."""
 
 
-def _start(rng: np.random.Generator, keys: Floats, index: int) -> NDArray[np.int64]:
+def _start(rng: np.random.Generator, keys: Floats, index: int) -> NDArray[np.uint32]:
     """Successive chains start from up to 1, 2, 4 and 8 clusters, cut at random values of `keys`."""
     cuts = np.sort(rng.uniform(keys.min(), keys.max(), 2 ** (index % 4) - 1))
-    return np.searchsorted(cuts, keys).astype(np.int64)
+    return np.searchsorted(cuts, keys).astype(np.uint32)
 
 
 def gibbs(
@@ -51,7 +51,7 @@ def gibbs(
     for room in _ROOMS:
         rng = np.random.default_rng(stream)
         labels = _start(rng, y[:count] if by_mean else np.abs(y[:count]), index)
-        clusters, out = np.zeros((room, 5)), np.zeros((3, draws, room))
+        clusters, out = np.zeros((room, COLUMNS)), np.zeros((3, draws, room))
         clusters[:, SIZE] = np.bincount(labels, minlength=room)
         sums = np.zeros(count * by_mean)
         if most := run_gibbs(rng, by_mean, standard, y, labels, clusters, warmup, out, sums):
@@ -59,6 +59,6 @@ def gibbs(
             mixtures = Mixtures(sizes / count, centre + spread * centres, spread * variances**0.5)
             return Draws(mixtures, centre + spread * sums / draws)
     raise InputError(
-        f"The {model} splits these returns into more than {_ROOMS[-1]} clusters. Lower the prior's "
+        f"The {model} splits these returns into hundreds of clusters. Lower the prior's "
         "c, or check that its other values are in the returns' units."
     )

@@ -11,16 +11,23 @@ from numpy.typing import NDArray
 
 from distsig.core.elementary import exp, log
 from distsig.core.jit import helper, kernel
-from distsig.core.lanes import LANES, load, store
+from distsig.core.lanes import LANES, Vector, full, load, store, where
 from distsig.risk.ppm.priors import Prior
 
 Floats = NDArray[np.float64]
-Labels = NDArray[np.int64]
+Labels = NDArray[np.uint32]
 Generator = np.random.Generator
 
-SIZE, CENTRE, VARIANCE, SUM, SQUARES = range(5)
-BLOCK = 16 * LANES
-"""Returns whose densities are tabulated at once: few enough to stay in the fastest cache."""
+COLUMNS = 9
+SIZE, CENTRE, VARIANCE, RATE, HEIGHT, SUM, SQUARES, BOUND, WEIGHT = range(COLUMNS)
+LOG_FRESH, UNIFORM, CHOSEN, EXCESS = range(4)  # the rows of `work`
+_TINY = 1e-200
+
+
+@helper
+def _shape(clusters: Floats, k: int, centre: float, variance: float) -> None:
+    clusters[k, CENTRE], clusters[k, VARIANCE] = centre, variance
+    clusters[k, RATE], clusters[k, HEIGHT] = -0.5 / variance, 1 / math.sqrt(variance)
 
 
 @helper
@@ -40,8 +47,8 @@ def _draw_parameters(
         for k in range(used):
             weight = clusters[k, SIZE] + 1 / prior.tau2
             mean = (clusters[k, SUM] + prior.m / prior.tau2) / weight
-            clusters[k, CENTRE] = mean + math.sqrt(variance / weight) * rng.standard_normal()
-            clusters[k, VARIANCE] = variance
+            noise = math.sqrt(variance / weight) * rng.standard_normal()
+            _shape(clusters, k, mean + noise, variance)
     else:
         # Eq. 4.21, then eq. 4.18.
         centre, weight = clusters[0, CENTRE], 1 / prior.mean_variance
@@ -55,33 +62,61 @@ def _draw_parameters(
             total += clusters[k, SUM] / variance
         centre = total / weight + rng.standard_normal() / math.sqrt(weight)
         for k in range(used):
-            clusters[k, CENTRE] = centre
+            _shape(clusters, k, centre, clusters[k, VARIANCE])
 
 
 @helper
-def _tabulate(y: Floats, first: int, rows: int, clusters: Floats, k: int, table: Floats) -> None:
-    """Cluster k's density, times √(2π), at some rows of `LANES` returns."""
-    centre, variance = clusters[k, CENTRE], clusters[k, VARIANCE]
-    rate, height = -0.5 / variance, 1 / math.sqrt(variance)
-    for row in range(rows):
-        gap = load(y, first + row) - centre
-        store(table, k * (BLOCK // LANES) + row, exp(gap * gap * rate) * height)
+def _density(y: Vector, clusters: Floats, k: int) -> Vector:
+    """Times √(2π), as are all weights here."""
+    gap = y - clusters[k, CENTRE]
+    return exp(gap * gap * clusters[k, RATE]) * clusters[k, HEIGHT]
 
 
 @helper
-def _rescue(y: float, fresh: float, clusters: Floats, used: int, running: Floats) -> float:
-    """The running weights again through logarithms, for a return so far out that they underflow."""
-    top = fresh
+def _propose(y: Vector, clusters: Floats, used: int, table: Floats, work: Floats) -> None:
+    """A cluster for each of `LANES` returns at once, weighted by a bound on its size."""
+    room, total = len(clusters), full(0.0)
     for k in range(used):
-        variance = clusters[k, VARIANCE]
-        running[k] = math.log(clusters[k, SIZE] / math.sqrt(variance))
-        running[k] -= (y - clusters[k, CENTRE]) ** 2 / (2 * variance)
-        top = max(top, running[k])
-    total = 0.0
+        clusters[k, BOUND] = clusters[k, SIZE] + min(2 + 0.03 * clusters[k, SIZE], 8.0)
+        density = _density(y, clusters, k)
+        total = total + density * clusters[k, BOUND]
+        store(table, k, density)
+        store(table, room + k, total)
+    total = total + exp(load(work, LOG_FRESH))
+    target, chosen, below = load(work, UNIFORM) * total, full(0.0), full(0.0)
     for k in range(used):
-        total += math.exp(running[k] - top)
-        running[k] = total
-    return total + math.exp(fresh - top)
+        running = load(table, room + k)
+        chosen = chosen + where(running <= target, 1.0, 0.0)
+        below = where(running <= target, running, below)
+    store(work, CHOSEN, where(total < _TINY, 0.0, chosen))
+    store(work, EXCESS, where(total < _TINY, np.inf, target - below))
+
+
+@helper
+def _choose(
+    uniform: float, y: float, log_fresh: float, clusters: Floats, used: int, table: Floats, i: int
+) -> int:
+    """A cluster for one return from the true weights; `used` stands for a new one."""
+    total = math.exp(log_fresh)
+    for k in range(used):
+        clusters[k, WEIGHT] = clusters[k, SIZE] * table[k, i]
+        total += clusters[k, WEIGHT]
+    if total < _TINY:  # a return so far out that the weights underflow
+        top = log_fresh
+        for k in range(used):
+            clusters[k, WEIGHT] = math.log(clusters[k, SIZE] * clusters[k, HEIGHT])
+            clusters[k, WEIGHT] += (y - clusters[k, CENTRE]) ** 2 * clusters[k, RATE]
+            top = max(top, clusters[k, WEIGHT])
+        total = math.exp(log_fresh - top)
+        for k in range(used):
+            clusters[k, WEIGHT] = math.exp(clusters[k, WEIGHT] - top)
+            total += clusters[k, WEIGHT]
+    left = uniform * total
+    for k in range(used):
+        left -= clusters[k, WEIGHT]
+        if left < 0:
+            return k
+    return used
 
 
 @helper
@@ -94,66 +129,55 @@ def _reassign(
     clusters: Floats,
     used: int,
     table: Floats,
-    running: Floats,
+    work: Floats,
 ) -> int:
-    """Move each return in turn (eqs. 4.14, 4.19). Gives the rows now used, or 0 if they ran out."""
-    room = len(clusters)
-    centre, variance = clusters[0, CENTRE], clusters[0, VARIANCE]
+    """Move each return in turn (eqs. 4.14, 4.19). Gives the rows now used, or 0 if they ran out.
+
+    Each move changes the sizes that the next one weighs, which would rule out SIMD. So proposals
+    use bounds on the sizes and are accepted with probability size / bound. That is rejection
+    sampling, and exact. After a rejection, or once a bound fails, the true weights are used.
+    """
+    centre, variance, power = clusters[0, CENTRE], clusters[0, VARIANCE], prior.nu0 + 0.5
     # A new cluster's log-weight is base − rate·gap² (eq. 4.15) or base − power·log(1 + rate·gap²)
-    # (eq. 4.20). Its two rows of the table, the weight and its logarithm, follow the clusters'.
-    power = prior.nu0 + 0.5
+    # (eq. 4.20).
     if by_mean:
         centre, rate = prior.m, 0.5 / (variance * (1 + prior.tau2))
-        base = math.log(prior.c * math.sqrt(2 * rate))
+        base = math.log(prior.c / math.sqrt(variance * (1 + prior.tau2)))
     else:
         rate = 0.5 / prior.lambda0
         base = math.log(prior.c / math.sqrt(prior.lambda0))
         base += math.lgamma(power) - math.lgamma(prior.nu0)
-    for start in range(0, len(labels), BLOCK):
-        count = min(BLOCK, len(labels) - start)
-        first, rows = start // LANES, (count + LANES - 1) // LANES
-        for row in range(rows):
-            gap = load(y, first + row) - centre
-            fresh = base - (gap * gap * rate if by_mean else log(gap * gap * rate + 1.0) * power)
-            store(table, room * (BLOCK // LANES) + row, exp(fresh))
-            store(table, (room + 1) * (BLOCK // LANES) + row, fresh)
-        for k in range(used):
-            _tabulate(y, first, rows, clusters, k, table)
-        for i in range(np.uint64(count)):
-            t = np.uint64(start) + i
-            uniform = rng.random()
-            clusters[np.uint64(labels[t]), SIZE] -= 1
-            total = 0.0
-            for k in range(np.uint64(used)):
-                total += clusters[k, SIZE] * table[k, i]
-                running[k] = total
-            total += table[np.uint64(room), i]
-            if total < 1e-200:
-                total = _rescue(y[t], table[room + 1, i], clusters, used, running)
-            # Counting, where a search would stop early, leaves no branch to mispredict.
-            target, chosen = uniform * total, 0
-            for k in range(np.uint64(used)):
-                chosen += running[k] <= target
-            if chosen == used:
-                chosen = 0
-                while chosen < used and clusters[chosen, SIZE] > 0:
-                    chosen += 1
-                if chosen == room:
-                    return 0
-                used = max(used, chosen + 1)
+    for row in range(len(y) // LANES):
+        if used + LANES > len(clusters):
+            return 0
+        count, returns = min(LANES, len(labels) - row * LANES), load(y, row)
+        square = (returns - centre) * (returns - centre) * rate
+        store(work, LOG_FRESH, base - (square if by_mean else log(square + 1.0) * power))
+        for i in range(count):
+            work[UNIFORM, i] = rng.random()
+        _propose(returns, clusters, used, table, work)
+        bounded = True
+        for i in range(count):
+            t, k = row * LANES + i, int(work[CHOSEN, i])
+            clusters[labels[t], SIZE] -= 1
+            if not bounded or (k < used and work[EXCESS, i] >= clusters[k, SIZE] * table[k, i]):
+                k = _choose(rng.random(), y[t], work[LOG_FRESH, i], clusters, used, table, i)
+            if k == used:
+                k, bounded = 0, False
+                while k < used and clusters[k, SIZE] > 0:
+                    k += 1
+                used, clusters[k, SIZE] = max(used, k + 1), 0
                 if by_mean:
                     share = prior.tau2 / (1 + prior.tau2)
                     noise = math.sqrt(variance * share) * rng.standard_normal()
-                    clusters[chosen, CENTRE] = centre + share * (y[t] - centre) + noise
-                    clusters[chosen, VARIANCE] = variance
+                    _shape(clusters, k, centre + share * (y[t] - centre) + noise, variance)
                 else:
                     scale = prior.lambda0 + (y[t] - centre) ** 2 / 2
-                    clusters[chosen, CENTRE] = centre
-                    clusters[chosen, VARIANCE] = scale / rng.standard_gamma(power)
-                clusters[chosen, SIZE] = 0
-                _tabulate(y, first, rows, clusters, chosen, table)
-            labels[t] = chosen
-            clusters[np.uint64(chosen), SIZE] += 1
+                    _shape(clusters, k, centre, scale / rng.standard_gamma(power))
+                store(table, k, _density(returns, clusters, k))
+            labels[t] = k
+            clusters[k, SIZE] += 1
+            bounded &= clusters[k, SIZE] <= clusters[k, BOUND]
     return used
 
 
@@ -168,10 +192,9 @@ def _tally(y: Floats, labels: Labels, clusters: Floats, used: int, renamed: Labe
             clusters[kept, SUM] = clusters[kept, SQUARES] = 0.0
             kept += 1
     for t in range(len(labels)):
-        labels[t] = renamed[np.uint64(labels[t])]
-        row = np.uint64(labels[t])
-        clusters[row, SUM] += y[t]
-        clusters[row, SQUARES] += y[t] * y[t]
+        labels[t] = renamed[labels[t]]
+        clusters[labels[t], SUM] += y[t]
+        clusters[labels[t], SQUARES] += y[t] * y[t]
     return kept
 
 
@@ -193,8 +216,8 @@ def run_gibbs(
     Gives the most clusters in a draw, or 0 if `clusters` has too few rows.
     """
     room, most = len(clusters), 0
-    table, running = np.empty((room + 2, BLOCK)), np.empty(room)
-    renamed = np.empty(room, np.int64)
+    table, work = np.empty((2 * room, LANES)), np.zeros((4, LANES))
+    renamed = np.empty(room, np.uint32)
     used = _tally(y, labels, clusters, room, renamed)
     for draw in range(-warmup, out.shape[1]):
         _draw_parameters(rng, by_mean, prior, clusters, used)
@@ -205,7 +228,7 @@ def run_gibbs(
                     out[column, draw, k] = clusters[k, column]
             for t in range(len(centres)):
                 centres[t] += clusters[labels[t], CENTRE]
-        used = _reassign(rng, by_mean, prior, y, labels, clusters, used, table, running)
+        used = _reassign(rng, by_mean, prior, y, labels, clusters, used, table, work)
         if not used:
             return 0
         used = _tally(y, labels, clusters, used, renamed)

@@ -1,0 +1,43 @@
+"""`distsig outliers`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from distsig.cli.files import Reading, Span, load_history, told
+from distsig.cli.options import HISTORY, Cluster
+from distsig.cli.output import Output
+
+
+def outliers(
+    history: Annotated[list[str], HISTORY],
+    window: Annotated[
+        str | None, Option(metavar="SPAN", help="Use only the history's end, as in 1000d.")
+    ] = None,
+    threshold: Annotated[
+        float, Option(metavar="X", help="The least size of an outlier, in standard deviations.")
+    ] = 5.0,
+    seed: Annotated[int, Option(metavar="N", help="For the Gibbs sampler.")] = 0,
+    *,
+    output: Output,
+    reading: Reading,
+    span: Span,
+    cluster: Cluster,
+) -> None:
+    """List the returns that stand apart from the rest of a history."""
+    from distsig.cli.session import session
+    from distsig.risk.outliers import plan_outliers
+
+    output.check()
+    data = told(load_history(history, reading, span))
+    search = plan_outliers(data, window=window, threshold=threshold, seed=seed)
+    with session(**vars(cluster)):
+        result = search()
+    output.give(result, "Outliers", _section)
+
+
+def _section(result: Any) -> Any:
+    """Bokeh is slow to import, and only a report needs it."""
+    from distsig.report.outlier_section import outlier_section
+
+    return outlier_section(result)
