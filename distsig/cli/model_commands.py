@@ -19,7 +19,8 @@ class _Start(StrEnum):
 
 
 Start = Annotated[
-    _Start | None, Option(help="Start lmarch from its long-run state or the end of the history.")
+    _Start | None,
+    Option(help="Start lmarch or a GARCH model from its long-run state or the history's end."),
 ]
 Set = Annotated[
     list[str] | None,
@@ -43,7 +44,10 @@ def given_parameters(items: list[str] | None) -> dict[str, Any]:
 
 
 def fit(
-    model: Annotated[str, Argument(metavar="MODEL", help="A model's name, such as gbm or lmarch.")],
+    model: Annotated[
+        str,
+        Argument(metavar="MODEL", help="A model's name, such as gbm, lmarch, garch or bootstrap."),
+    ],
     history: Annotated[list[str], options.HISTORY],
     out: Annotated[
         str | None, Option(metavar="FILE", help="The model file; by default it is printed.")

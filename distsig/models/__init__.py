@@ -4,8 +4,10 @@ from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.models.base import Model
 from distsig.models.black_scholes import BlackScholes
+from distsig.models.bootstrap import StationaryBootstrap
 from distsig.models.fbm import FBM
 from distsig.models.gamma_walk import GammaWalk
+from distsig.models.garch import GARCH, GJRGARCH
 from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
@@ -16,7 +18,9 @@ from distsig.models.rsar import RegimeSwitchingAR
 
 __all__ = [
     "FBM",
+    "GARCH",
     "GBM",
+    "GJRGARCH",
     "LMARCH",
     "OU",
     "BlackScholes",
@@ -27,6 +31,7 @@ __all__ = [
     "RegimeSwitchingAR",
     "RoughHeston",
     "RoughHestonRSAR",
+    "StationaryBootstrap",
     "Streams",
     "TimeGrid",
     "load_model",

@@ -10,8 +10,10 @@ from distsig.core.settings import read_yaml
 from distsig.errors import InputError
 from distsig.models.base import MODEL_FORMAT_VERSION, Model
 from distsig.models.black_scholes import BlackScholes
+from distsig.models.bootstrap import StationaryBootstrap
 from distsig.models.fbm import FBM
 from distsig.models.gamma_walk import GammaWalk
+from distsig.models.garch import GARCH, GJRGARCH
 from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
@@ -25,6 +27,9 @@ _BUILT_IN: dict[str, type[Model]] = {
     for model in (
         GBM,
         LMARCH,
+        GARCH,
+        GJRGARCH,
+        StationaryBootstrap,
         FBM,
         BlackScholes,
         Heston,
