@@ -15,7 +15,7 @@ from distsig.cube.grid import format_span
 from distsig.errors import DistsigWarning
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.priors import PriorChoice
-from distsig.risk.ppm.sampler import Chain, Sampler, mixing_caution
+from distsig.risk.ppm.sampler import MAX_R_HAT, MIN_ESS, Chain, Sampler, mixing_caution
 from distsig.risk.request import Levels, Weights, confidence_levels
 from distsig.risk.returns import Observed, Returns
 from distsig.stats.chains import bulk_ess, r_hat
@@ -104,9 +104,15 @@ def sample_ppm(
 
     cautions = []
     for returns, r_hats, sizes in zip(series, posterior.r_hat, posterior.ess_bulk, strict=True):
-        if caution := mixing_caution(r_hats.values.max(), sizes.values.min()):
+        mixing = mixing_caution(r_hats.values.max(), sizes.values.min())
+        for caution in filter(None, (sampler.prior_caution(returns), mixing)):
             cautions.append(f"{returns.asset}: {caution}")
             warnings.warn(cautions[-1], DistsigWarning, stacklevel=2)
+    notes = list(observed.notes)
+    for name in ("clusters", "largest_share"):
+        by_asset = posterior[name].transpose("asset", ...).values
+        if any(r_hat(each) > MAX_R_HAT or bulk_ess(each) < MIN_ESS for each in by_asset):
+            notes.append(f"The draws of {name} mix slowly, so take their summary as rough.")
     # Text and numbers only, which NetCDF can hold.
     return posterior.assign_attrs(
         model=model,
@@ -119,7 +125,7 @@ def sample_ppm(
         start=f"{series[0].dates[0]:%Y-%m-%d}",
         end=f"{series[0].dates[-1]:%Y-%m-%d}",
         cautions=" ".join(cautions),
-        notes=" ".join(observed.notes),
+        notes=" ".join(notes),
     )
 
 

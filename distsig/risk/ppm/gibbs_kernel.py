@@ -212,8 +212,8 @@ def run_gibbs(
 ) -> int:
     """Fill `out` (size | centre | variance, draw, cluster), and sum each return's `centres`.
 
-    `y` is padded to whole `LANES`. `labels` and `clusters` hold the start, and then the last state.
-    Gives the most clusters in a draw, or 0 if `clusters` has too few rows.
+    `y` is padded to whole `LANES`. `labels` and the sizes in `clusters` give the start; `labels`
+    is left at the last partition. Gives the most clusters in a draw, or 0 if rows ran out.
     """
     room, most = len(clusters), 0
     table, work = np.empty((2 * room, LANES)), np.zeros((4, LANES))

@@ -43,8 +43,8 @@ def checked_prior(choice: PriorChoice) -> PriorChoice:
             checked[key] = float(value)
         else:
             raise InputError(f"m must be a finite number, not {value!r}.")
-    if checked.get("nu0", 2) <= 1:
-        raise InputError(f"nu0 must exceed 1 for a variance to have a mean, not {choice['nu0']}.")
+    if not 1 < checked.get("nu0", 2) <= 1e6:
+        raise InputError(f"nu0 must exceed 1 and be at most a million, not {choice['nu0']}.")
     return checked
 
 
@@ -66,4 +66,10 @@ def standard_prior(choice: PriorChoice, centre: float, spread: float, count: int
     values["m"] = (values["m"] - centre) / spread
     values["lambda0"] /= spread**2
     values["mean_variance"] /= spread**2
+    for name in ("m", "lambda0", "mean_variance"):
+        if abs(values[name]) > 1e40 or (name != "m" and values[name] < 1e-40):
+            raise InputError(
+                f"The prior's {name} is out of all proportion to returns with a standard deviation "
+                f"of {spread:.3g}. Give it in the returns' units, or use the scaled prior."
+            )
     return Prior(**{name: float(value) for name, value in values.items()})

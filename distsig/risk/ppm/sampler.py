@@ -11,7 +11,7 @@ from distsig.core.checks import one_of, whole_number
 from distsig.risk.laws import Law
 from distsig.risk.ppm.gibbs import MODELS, gibbs
 from distsig.risk.ppm.mixtures import MeanLaw, Mixtures
-from distsig.risk.ppm.priors import PriorChoice, base_of, checked_prior
+from distsig.risk.ppm.priors import PriorChoice, base_of, checked_prior, standard_prior
 from distsig.risk.returns import Returns
 from distsig.stats.chains import bulk_ess, r_hat
 
@@ -63,6 +63,18 @@ class Sampler:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with the rule that applies."""
         return asdict(self)
+
+    def prior_caution(self, returns: Returns) -> str | None:
+        """What to tell the user, if the prior alone doubles or halves these returns' variance."""
+        values = returns.require(2).values
+        prior = standard_prior(self.prior, values.mean(), values.std(ddof=1), len(values))
+        ratio = (2 * prior.lambda0 + len(values)) / (2 * (prior.nu0 - 1) + len(values))
+        if 0.5 <= ratio <= 2:
+            return None
+        return (
+            f"The prior outweighs the data: it multiplies the variance by about {ratio:.3g}. "
+            "Use the scaled prior, or a lambda0 that suits these returns."
+        )
 
     def chain(self, model: str, returns: Returns, tails: Floats, seed: int, index: int) -> Chain:
         """Run chain number `index`. `tails` are probabilities such as 0.01."""
