@@ -68,7 +68,8 @@ def sample_ppm(
         their square), ``tau2``, ``nu0`` and ``c``. Its ``base`` names the prior that it changes.
     rule
         A draw's VaR is that of its ``"mixture"`` of normal laws, or of one normal law with the
-        clusters' ``"average"`` mean and deviation. The second is the default under ``"thesis"``.
+        clusters' ``"average"`` mean and deviation. The second understates fat tails, and is the
+        default only under ``"thesis"``.
     draws, warmup, chains
         The sweeps that each chain keeps, those it discards first, and the number of chains.
     seed
