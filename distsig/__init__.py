@@ -14,7 +14,17 @@ if TYPE_CHECKING:
     from distsig.io.history import read_history
     from distsig.io.scenarios import open_scenarios
     from distsig.models.simulation import simulate
+    from distsig.risk.backtests.own import backtest_forecasts
+    from distsig.risk.backtests.rolling import backtest
+    from distsig.risk.delta_gamma import delta_gamma_risk
+    from distsig.risk.estimate import estimate_risk
+    from distsig.risk.fourier import fourier_risk
     from distsig.risk.measures import measure_risk
+    from distsig.risk.outliers import find_outliers
+    from distsig.risk.portfolio.measures import measure_portfolio
+    from distsig.risk.portfolio.schedule import portfolio_wealth
+    from distsig.risk.portfolio.strategy import Strategy
+    from distsig.risk.ppm.api import sample_ppm
     from distsig.signatures.api import log_signature, signature
     from distsig.signatures.gram import gram_matrix
     from distsig.validation.api import validate
@@ -29,18 +39,28 @@ __all__ = [
     "InputError",
     "RunError",
     "StoreError",
+    "Strategy",
     "ValidationResult",
     "__version__",
     "as_scenarios",
+    "backtest",
+    "backtest_forecasts",
+    "delta_gamma_risk",
+    "estimate_risk",
     "export_scenarios",
+    "find_outliers",
+    "fourier_risk",
     "gram_matrix",
     "log_signature",
+    "measure_portfolio",
     "measure_power",
     "measure_risk",
     "models",
     "open_scenarios",
+    "portfolio_wealth",
     "read_history",
     "run_checks",
+    "sample_ppm",
     "save_scenarios",
     "signature",
     "simulate",
@@ -50,16 +70,26 @@ __all__ = [
 # Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
 _HOMES = {
     "Checks": "validation.checks",
+    "Strategy": "risk.portfolio.strategy",
     "ValidationResult": "validation.result",
     "as_scenarios": "cube.schema",
+    "backtest": "risk.backtests.rolling",
+    "backtest_forecasts": "risk.backtests.own",
+    "delta_gamma_risk": "risk.delta_gamma",
+    "estimate_risk": "risk.estimate",
     "export_scenarios": "io.export",
+    "find_outliers": "risk.outliers",
+    "fourier_risk": "risk.fourier",
     "gram_matrix": "signatures.gram",
     "log_signature": "signatures.api",
+    "measure_portfolio": "risk.portfolio.measures",
     "measure_power": "validation.power",
     "measure_risk": "risk.measures",
     "open_scenarios": "io.scenarios",
+    "portfolio_wealth": "risk.portfolio.schedule",
     "read_history": "io.history",
     "run_checks": "validation.checks",
+    "sample_ppm": "risk.ppm.api",
     "save_scenarios": "cube.store_write",
     "signature": "signatures.api",
     "simulate": "models.simulation",

@@ -44,3 +44,9 @@ def monthly_history(years=30, *, assets=("equity",), drift=0.08, volatility=0.16
     prices = 100 * np.exp(np.pad(moves.cumsum(axis=0), ((1, 0), (0, 0))))
     dates = pd.date_range("1979-12-31", periods=len(prices), freq="ME", name="date")
     return pd.DataFrame(prices, dates, list(assets))
+
+
+def daily_history(returns, name="equity"):
+    """Prices on business days whose simple returns are these."""
+    prices = 100 * np.cumprod(np.append(1, 1 + np.asarray(returns)))
+    return pd.DataFrame({name: prices}, pd.bdate_range("2001-01-01", periods=len(prices)))

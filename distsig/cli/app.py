@@ -9,9 +9,12 @@ import typer
 
 from distsig._version import __version__
 from distsig.cli import (
+    delta_gamma_command,
     file_commands,
+    history_risk_commands,
     job_commands,
     model_commands,
+    outliers_command,
     risk_commands,
     validation_commands,
 )
@@ -33,6 +36,11 @@ for _command in (
     validation_commands.validate,
     validation_commands.power,
     risk_commands.risk,
+    risk_commands.portfolio,
+    history_risk_commands.var,
+    history_risk_commands.backtest,
+    outliers_command.outliers,
+    delta_gamma_command.delta_gamma,
     file_commands.export,
 ):
     app.command()(with_groups(_command))

@@ -1,16 +1,12 @@
 """`distsig delta-gamma`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
 from distsig.cli.options import Levels
 from distsig.cli.output import Output
-
-if TYPE_CHECKING:
-    from distsig.report.section import Section
-    from distsig.risk.delta_gamma import DeltaGammaResult
 
 _BOOK = "Keys: factors, theta, delta, gamma, and covariance or volatility with correlation."
 
@@ -27,11 +23,4 @@ def delta_gamma(
 
     output.check()
     run = plan_delta_gamma(parse(Book, read_yaml(book), book), level or [0.99])
-    output.give(run(), f"Risk of {Path(book).name}", _section)
-
-
-def _section(result: "DeltaGammaResult") -> "Section":
-    # Bokeh is slow to import, and only a report needs it.
-    from distsig.report.delta_gamma_section import delta_gamma_section
-
-    return delta_gamma_section(result)
+    output.give(run(), f"Risk of {Path(book).name}")

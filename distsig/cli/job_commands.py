@@ -21,6 +21,7 @@ def run(
 ) -> None:
     """Run a job: simulate, store, validate, measure risk, and write a report."""
     from distsig.cli.session import session
+    from distsig.io.display import plain_text
     from distsig.jobs.plan import plan_job
     from distsig.jobs.runner import REPORT, run_job
     from distsig.report.tables import criteria, losses, ranking, ranking_remark
@@ -35,7 +36,9 @@ def run(
 
     folder = Path("runs", Path(config).stem) if out is None else out
     on_cluster = partial(session, always_cluster=True)
-    assessments = run_job(plan, folder, cluster=where, session=on_cluster, overwrite=overwrite)
+    assessments, studies = run_job(
+        plan, folder, cluster=where, session=on_cluster, overwrite=overwrite
+    )
     for each in assessments:
         print(f"\n== {each.name} ==")
         if each.validation is not None:
@@ -44,6 +47,10 @@ def run(
             print(f"{criteria(each.checks)}\n")
         if each.risk is not None:
             print(losses(each.risk))
+        for name, result in each.portfolios.items():
+            print(f"\n== {each.name}: {name} ==\n{plain_text(result._tables())}")
     if sum(each.validation is not None for each in assessments) > 1:
         print(f"\n{ranking(assessments)}\n{ranking_remark(assessments)}")
+    for key, study in studies.items():
+        print(f"\n== {key} ==\n{study}")
     print(f"\nReport: {Path(folder, REPORT)}")

@@ -21,6 +21,14 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Levels = Annotated[
     list[float] | None, Option(metavar="P", help="A confidence level (0.99). Repeatable.")
 ]
+Confidence = Annotated[float, Option(metavar="P", help="Of the intervals.")]
+Weight = Annotated[
+    list[str] | None, Option(metavar="ASSET=SHARE", help="A holding of a portfolio. Repeatable.")
+]
+Window = Annotated[
+    str | None, Option(metavar="SPAN", help="Use only the history's end, as in 1000d.")
+]
+Seed = Annotated[int, Option(metavar="N", help="For the random numbers.")]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Also write a report.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what distsig wrote there before.")]
 
@@ -81,3 +89,13 @@ def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str
             raise InputError(f"{option} names {name!r} twice.")
         found[name] = value
     return found
+
+
+def shares(items: list[str] | None) -> dict[str, float] | None:
+    """The weights that --weight gives, if any."""
+    try:
+        return {name: float(text) for name, text in pairs("--weight", items or []).items()} or None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"--weight takes a share such as equity=0.6: {error}.") from None

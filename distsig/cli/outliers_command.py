@@ -1,23 +1,21 @@
 """`distsig outliers`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from distsig.cli.files import Reading, Span, load_history, told
-from distsig.cli.options import HISTORY, Cluster
+from distsig.cli.options import HISTORY, Cluster, Seed, Window
 from distsig.cli.output import Output
 
 
 def outliers(
     history: Annotated[list[str], HISTORY],
-    window: Annotated[
-        str | None, Option(metavar="SPAN", help="Use only the history's end, as in 1000d.")
-    ] = None,
+    window: Window = None,
     threshold: Annotated[
         float, Option(metavar="X", help="The least size of an outlier, in standard deviations.")
     ] = 5.0,
-    seed: Annotated[int, Option(metavar="N", help="For the Gibbs sampler.")] = 0,
+    seed: Seed = 0,
     *,
     output: Output,
     reading: Reading,
@@ -33,11 +31,4 @@ def outliers(
     search = plan_outliers(data, window=window, threshold=threshold, seed=seed)
     with session(**vars(cluster)):
         result = search()
-    output.give(result, "Outliers", _section)
-
-
-def _section(result: Any) -> Any:
-    """Bokeh is slow to import, and only a report needs it."""
-    from distsig.report.outlier_section import outlier_section
-
-    return outlier_section(result)
+    output.give(result, "Outliers")

@@ -1,16 +1,14 @@
 """How a command hands over a result: printed, and as a report if one is asked for."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from distsig.cli.messages import print_json
 from distsig.cli.options import Json, Overwrite, Report
 
 if TYPE_CHECKING:
     from distsig.io.results import Result
-    from distsig.report.section import Section
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,8 @@ class Output:
         if self.report is not None:
             check_writable(self.report, overwrite=self.overwrite)
 
-    def give(self, result: "Result", title: str, section: "Callable[[Any], Section]") -> None:
-        """Print the result, and write ``section(result)`` as a page with that title."""
+    def give(self, result: "Result", title: str) -> None:
+        """Print the result, and write it as a page with that title."""
         if self.json:
             print_json(result.to_dict())
         else:
@@ -37,7 +35,8 @@ class Output:
         if self.report is not None:
             from distsig.core.files import write_text
             from distsig.report.page import render_report
+            from distsig.report.sections import section_of
 
-            page = render_report(title, [], sections=[section(result)])
+            page = render_report(title, [], sections=[section_of(result)])
             write_text(self.report, page, overwrite=self.overwrite)
             print(f"Report: {self.report}", file=sys.stderr)

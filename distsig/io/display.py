@@ -103,3 +103,12 @@ def interval(low: float, high: float, style: str) -> str:
 def loss_style(kind: str) -> str:
     """The format of a loss: a share of a price, or the fall of a level in its own units."""
     return ".2%" if kind == "price" else ".4g"
+
+
+def money_style(size: float) -> str:
+    """The format of amounts up to this size: four digits or more, and no exponent.
+
+    >>> format(1234567.8, money_style(2e6)), format(1.23456, money_style(5))
+    ('1,234,568', '1.235')
+    """
+    return f",.{max(0, 3 - math.floor(math.log10(size))) if 0 < size < math.inf else 0}f"

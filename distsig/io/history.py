@@ -76,7 +76,7 @@ def read_history(
     if not sources:
         raise InputError("No history was given.")
     spelling = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
-    span = slice(_bound("since", since, "start_time"), _bound("until", until, "end_time"))
+    span = date_span(since, until)
     parts = _choose(sources, column, spelling, ohlc)
     assets = check_names([part.name for part, _ in parts])
     meanings = by_asset("values", values, assets, VALUES)
@@ -106,6 +106,11 @@ def _blaming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"In {source}, {error}") from None
+
+
+def date_span(since: str | None, until: str | None) -> slice:
+    """The dates from the start of one day, month or year to the end of another."""
+    return slice(_bound("since", since, "start_time"), _bound("until", until, "end_time"))
 
 
 def _bound(name: str, text: object, end: str) -> pd.Timestamp | None:

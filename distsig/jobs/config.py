@@ -8,11 +8,23 @@ from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, mod
 
 from distsig.core.files import PathLike, local_path
 from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
-from distsig.errors import suggest
+from distsig.errors import listing, suggest
 from distsig.io.examples import PREFIX
+from distsig.jobs.risk_sections import (
+    BacktestSection,
+    DeltaGammaSection,
+    ForecastsSection,
+    Names,
+    OutliersSection,
+    RiskSection,
+    VarSection,
+)
+from distsig.risk.portfolio.strategy import Strategy
 from distsig.validation.options import Options
 
-Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
+STUDIES = ("var", "backtest", "forecasts", "outliers", "delta_gamma")
+"""The sections that need no scenarios."""
+_ON_HISTORY = ("validation", "var", "backtest", "outliers")
 _FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
 
 
@@ -140,14 +152,6 @@ class ValidationSection(Settings):
         return {"null" if key is None else key: value for key, value in data.items()}
 
 
-class RiskSection(Settings):
-    """The arguments of `measure_risk`."""
-
-    levels: Annotated[tuple[Number, ...], OneOrMore] = (0.99,)
-    horizons: Names | None = None
-    weights: dict[str, Number] | None = None
-
-
 class ClusterSection(Settings):
     """Where the work runs."""
 
@@ -163,13 +167,19 @@ class Job(Settings):
     seed: Count = Field(default=0, ge=0)
     history: HistorySection | None = None
     simulation: SimulationSection | None = None
-    models: dict[str, ModelEntry] = Field(min_length=1)
+    models: dict[str, ModelEntry] = Field(default_factory=dict)
     validation: ValidationSection | None = None
     criteria: str | None = None
     risk: RiskSection = RiskSection()
+    portfolios: dict[str, Strategy] = Field(default_factory=dict)
+    var: VarSection | None = None
+    backtest: BacktestSection | None = None
+    forecasts: ForecastsSection | None = None
+    outliers: OutliersSection | None = None
+    delta_gamma: DeltaGammaSection | None = None
     cluster: ClusterSection = ClusterSection()
 
-    @field_validator("validation", mode="before")
+    @field_validator(*_ON_HISTORY, mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
         return None if value is False else {} if value is True or value is None else value
@@ -189,20 +199,35 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.history is not None and "validation" not in self.model_fields_set:
+        if not self.models:
+            for key in ("simulation", "validation", "criteria", "portfolios"):
+                if getattr(self, key):
+                    raise ValueError(f"{key!r} needs scenarios. Add 'models'.")
+            if self.risk != RiskSection():
+                raise ValueError(
+                    "'risk' needs scenarios. Add 'models', or use 'var' for a history."
+                )
+            if not self.studies():
+                raise ValueError(f"There is nothing to do. Add 'models', or {listing(STUDIES)}.")
+        elif self.history is not None and "validation" not in self.model_fields_set:
             self.__dict__["validation"] = ValidationSection()
-        if self.validation is not None and self.history is None:
-            raise ValueError("'validation' needs a 'history'.")
+        for key in _ON_HISTORY:
+            if getattr(self, key) is not None and self.history is None:
+                raise ValueError(f"{key!r} needs a 'history'.")
         if self.simulation is None and any(m.scenarios is None for m in self.models.values()):
             raise ValueError("Add a 'simulation' section, with 'paths' and 'horizon'.")
         return self
+
+    def studies(self) -> list[str]:
+        """Those of `STUDIES` that the job has."""
+        return [key for key in STUDIES if getattr(self, key) is not None]
 
     def as_written(self) -> dict[str, Any]:
         """The job with every default filled in, in a form that reads back the same."""
         data = self.model_dump(mode="json")
         for name, entry in self.models.items():
             data["models"][name] = entry.model_dump(mode="json", exclude_unset=True)
-        return {**data, "validation": data["validation"] or False}
+        return data | {key: data[key] or False for key in _ON_HISTORY}
 
 
 def load_job(path: PathLike) -> Job:

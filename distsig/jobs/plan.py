@@ -19,9 +19,11 @@ from distsig.io.history import read_history
 from distsig.io.scenarios import is_store, open_scenarios
 from distsig.jobs.config import HistorySection, Job, ModelEntry, load_job, locate
 from distsig.jobs.steps import make_model
+from distsig.jobs.studies import Study, plan_study, study_files
 from distsig.models import Model
 from distsig.models.simulation import simulate
 from distsig.risk.measures import risk_analysis
+from distsig.risk.portfolio.measures import portfolio_analysis
 from distsig.validation.checks import checks_analysis
 from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
@@ -37,6 +39,7 @@ class Candidate:
     validation: Analysis[Any] | None
     checks: Analysis[Any] | None
     risk: Analysis[Any]
+    portfolios: dict[str, Analysis[Any]]
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Plan:
     inputs: list[Input]
     history: xr.DataArray | None
     candidates: list[Candidate]
+    studies: dict[str, Study]
 
 
 @contextmanager
@@ -77,12 +81,17 @@ def plan_job(config: PathLike) -> Plan:
         with _blaming(config, "history"):
             history = _read_history(job.history, config)
     candidates = [_candidate(job, config, name, e, history) for name, e in job.models.items()]
+    studies = {}
+    for key in job.studies():
+        with _blaming(config, key):
+            studies[key] = plan_study(job, key, config, history)
+    names += study_files(job)
     for entry in job.models.values():
         names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
     if job.criteria is not None and not job.criteria.startswith(PREFIX):
         names.append(job.criteria)
     inputs = [_input(name, locate(name, config)) for name in dict.fromkeys(names)]
-    return Plan(job, _input(Path(config).name, str(config)), inputs, history, candidates)
+    return Plan(job, _input(Path(config).name, str(config)), inputs, history, candidates, studies)
 
 
 def _read_history(section: HistorySection, config: PathLike) -> xr.DataArray:
@@ -126,9 +135,12 @@ def _candidate(
             criteria = job.criteria and locate(job.criteria, config)
             checks = checks_analysis(layout, history if job.validation else None, options, criteria)
     with _blaming(config, f"risk of {name}"):
-        return Candidate(
-            name, model, cube, validation, checks, risk_analysis(layout, **dict(job.risk))
-        )
+        risk = risk_analysis(layout, **dict(job.risk))
+    portfolios, asked = {}, job.risk.model_dump(exclude={"weights"})
+    for key, strategy in job.portfolios.items():
+        with _blaming(config, f"portfolios.{key} on {name}"):
+            portfolios[key] = portfolio_analysis(layout, strategy, **asked)
+    return Candidate(name, model, cube, validation, checks, risk, portfolios)
 
 
 def _input(name: str, location: str) -> Input:

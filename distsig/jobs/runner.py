@@ -11,7 +11,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from dask.base import tokenize
 
 from distsig._version import __version__
@@ -19,14 +18,15 @@ from distsig.core.files import PathLike, check_space, local_path
 from distsig.cube.store_read import open_store
 from distsig.cube.store_write import is_saved, save_scenarios
 from distsig.errors import InputError
-from distsig.io.results import to_csv, to_json
+from distsig.io.results import Result, to_json
 from distsig.jobs.config import ClusterSection
 from distsig.jobs.plan import Candidate, Plan
-from distsig.jobs.run_folder import RUN_FORMAT_VERSION, RunFolder
+from distsig.jobs.result_files import result_files, write_results
+from distsig.jobs.run_folder import RunFolder
 from distsig.jobs.steps import assess
-from distsig.report.assessment import Assessment, ranked
+from distsig.report.assessment import Assessment
 from distsig.report.page import render_report
-from distsig.risk.measures import risk_table
+from distsig.report.sections import portfolio_sections, section_of
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +41,11 @@ def run_job(
     cluster: ClusterSection,
     session: Callable[..., AbstractContextManager[Any]],
     overwrite: bool = False,
-) -> list[Assessment]:
-    """Run a planned job inside ``session(**cluster)``, and write its run folder."""
+) -> tuple[list[Assessment], dict[str, Result]]:
+    """Run a planned job inside ``session(**cluster)``, and write its run folder.
+
+    Returns what was found of each scenario set, and each study's result.
+    """
     for each in (plan.config, *plan.inputs):
         if each.path.is_relative_to(local_path(out)):
             raise InputError(
@@ -58,13 +61,18 @@ def run_job(
         with session(**dict(cluster)):
             folder.begin(manifest)
             assessments = [_run_one(each, folder, timings) for each in plan.candidates]
-        _write_results(folder, assessments)
+            studies = {}
+            for key, study in plan.studies.items():
+                with _timed(timings, key):
+                    studies[key] = study()
+        write_results(folder, assessments, studies)
         with _timed(timings, "report"):
             title = plan.job.title or Path(plan.config.name).stem
             inputs = {each.name: each.sha256 for each in (plan.config, *plan.inputs)}
-            folder.write(REPORT, render_report(title, assessments, plan.history, inputs))
+            sections = [*portfolio_sections(assessments), *map(section_of, studies.values())]
+            folder.write(REPORT, render_report(title, assessments, plan.history, inputs, sections))
     folder.finish({**manifest, "finished": _now()})
-    return assessments
+    return assessments, studies
 
 
 def _run_one(candidate: Candidate, folder: RunFolder, timings: dict[str, float]) -> Assessment:
@@ -83,21 +91,8 @@ def _run_one(candidate: Candidate, folder: RunFolder, timings: dict[str, float])
             validation=candidate.validation,
             checks=candidate.checks,
             risk=candidate.risk,
+            portfolios=candidate.portfolios,
         )
-
-
-def _write_results(folder: RunFolder, assessments: list[Assessment]) -> None:
-    results = {each.name: each.to_dict() for each in assessments}
-    ranking = [each.name for each in ranked(assessments)]
-    whole = {"format_version": RUN_FORMAT_VERSION, "ranking": ranking, "models": results}
-    folder.write("results.json", to_json(whole))
-    tables = {
-        "risk.csv": {a.name: risk_table(a.risk) for a in assessments if a.risk is not None},
-        "validation.csv": {a.name: a.validation.to_frame() for a in assessments if a.validation},
-    }
-    for file, by_model in tables.items():
-        if by_model:
-            folder.write(file, to_csv(pd.concat(by_model, names=["model"]).reset_index(level=0)))
 
 
 def _manifest(plan: Plan, cluster: ClusterSection) -> dict[str, Any]:
@@ -107,8 +102,7 @@ def _manifest(plan: Plan, cluster: ClusterSection) -> dict[str, Any]:
     cubes = {each.name: tokenize(each.cube.data) for each in plan.candidates}
     stored = [each.name for each in plan.candidates if each.model is not None]
     files = [f"{name}.{suffix}" for name in stored for suffix in ("yaml", "zarr")]
-    files += ["validation.csv"] * (plan.job.validation is not None)
-    files += ["risk.csv", "results.json", REPORT]
+    files += [*result_files(plan.job), REPORT]
     return {
         "fingerprint": hashlib.sha256(to_json([cubes, files]).encode()).hexdigest(),
         "started": _now(),

@@ -12,10 +12,10 @@ from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import check_cube
 from distsig.errors import InputError
 from distsig.io.calendar import native_step, sample, shared_step
-from distsig.models import LMARCH, Model, load_model
+from distsig.models import Model, load_model
 from distsig.models.registry import build_model, find_model
-from distsig.report.assessment import FAN_QUANTILES, Assessment
-from distsig.stats.quantiles import fan
+from distsig.report.assessment import Assessment
+from distsig.stats.quantiles import FAN_QUANTILES, fan
 
 log = logging.getLogger(__name__)
 
@@ -73,11 +73,17 @@ def make_model(
     if start is None:
         return model
     if start == "long-run":
-        return model.replace(past=None) if isinstance(model, LMARCH) else model
-    if history is None or not isinstance(model, LMARCH):
-        raise InputError("To start from a history, give one, and a model with a memory: lmarch.")
+        state = {"past", "start_volatility"} & type(model).model_fields.keys()
+        remembers = state and hasattr(model, "starting_from")
+        return model.replace(**dict.fromkeys(state)) if remembers else model
+    if history is None or not hasattr(model, "starting_from"):
+        raise InputError(
+            "To start from a history, give one, and a model with a memory: lmarch, garch or "
+            "gjr-garch."
+        )
     started = model.starting_from(history)
-    return started.replace(initial=parameters["initial"]) if "initial" in parameters else started
+    kept = {key: parameters[key] for key in ("initial", "start_volatility") if key in parameters}
+    return started.replace(**kept) if kept else started
 
 
 def assess(
@@ -87,6 +93,7 @@ def assess(
     validation: Analysis[Any] | None = None,
     checks: Analysis[Any] | None = None,
     risk: Analysis[Any] | None = None,
+    portfolios: Mapping[str, Analysis[Any]] | None = None,
 ) -> Assessment:
     """Everything that a report shows about one cube, from shared passes over it."""
     layout = check_cube(cube)[1]
@@ -97,5 +104,8 @@ def assess(
         "risk": risk,
     }
     analyses = {key: analysis for key, analysis in wanted.items() if analysis is not None}
-    results = dict(zip(analyses, analyse(cube, [*analyses.values()]), strict=True))
+    portfolios = portfolios or {}
+    found = iter(analyse(cube, [*analyses.values(), *portfolios.values()]))
+    results = {key: next(found) for key in analyses}
+    results["portfolios"] = dict(zip(portfolios, found, strict=True))
     return Assessment(name, layout, cube.attrs.get("model"), cube.attrs.get("seed"), **results)

@@ -1,18 +1,18 @@
 """What is known about one scenario set, in the form that reports read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
 
 from distsig.cube.grid import format_span
 from distsig.cube.schema import Layout
+from distsig.io.results import records
 from distsig.risk.measures import risk_table
+from distsig.risk.portfolio.result import PortfolioResult
 from distsig.validation.checks import Checks
 from distsig.validation.result import ValidationResult
-
-FAN_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Assessment:
     validation: ValidationResult | None = None
     checks: Checks | None = None
     risk: xr.Dataset | None = None
+    portfolios: dict[str, PortfolioResult] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in a run's results.json."""
@@ -36,7 +37,8 @@ class Assessment:
             **describe_layout(self.layout),
             "validation": self.validation and self.validation.to_dict(),
             "checks": self.checks and self.checks.to_dict(),
-            "risk": None if self.risk is None else risk_table(self.risk).to_dict("records"),
+            "risk": None if self.risk is None else records(risk_table(self.risk)),
+            "portfolios": {name: each.to_dict() for name, each in self.portfolios.items()},
             "fan": {
                 "years": self.fan["time"].values.tolist(),
                 "quantiles": self.fan["quantile"].values.tolist(),

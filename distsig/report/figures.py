@@ -45,11 +45,22 @@ def round_ticks(low: float, high: float) -> list[float]:
     return ticks[:: 1 + len(ticks) // 10]
 
 
-def fan_chart(quantiles: xr.DataArray, history: Trace | None, limits: tuple[float, float]) -> Any:
+def plain_numbers() -> Any:
+    """Tick labels with thousands separators, and never an exponent."""
+    code = "return Number(tick.toPrecision(8)).toLocaleString('en', {maximumFractionDigits: 12})"
+    return CustomJSTickFormatter(code=code)
+
+
+def fan_chart(
+    quantiles: xr.DataArray,
+    history: Trace | None,
+    limits: tuple[float, float],
+    label: str | None = None,
+) -> Any:
     """Quantile bands (time, quantile) of one asset, with a stretch of history over them."""
     low, high = limits
-    is_price = quantiles["kind"].item() == "price"
-    logarithmic = is_price and high > 4 * low
+    label = label or str(quantiles["kind"].item()).capitalize()
+    logarithmic = label != "Level" and high > 4 * low > 0
     margin = 0.04 * (high - low) or 0.01 * abs(high) or 1.0
     times = quantiles["time"].values
     plot = canvas(
@@ -58,14 +69,11 @@ def fan_chart(quantiles: xr.DataArray, history: Trace | None, limits: tuple[floa
         y_range=(low / 1.1, high * 1.1) if logarithmic else (low - margin, high + margin),
         y_axis_type="log" if logarithmic else "linear",
         x_axis_label="Years",
-        y_axis_label=("Price" if is_price else "Level") + (" (log scale)" if logarithmic else ""),
+        y_axis_label=label + (" (log scale)" if logarithmic else ""),
     )
     if logarithmic:
         plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=round_ticks(low, high))
-        code = (
-            "return Number(tick.toPrecision(3)).toLocaleString('en', {maximumFractionDigits: 12})"
-        )
-        plot.yaxis.formatter = CustomJSTickFormatter(code=code)
+    plot.yaxis.formatter = plain_numbers()
 
     names = {share: f"q{round(100 * share)}" for share in quantiles["quantile"].values}
     columns = {name: quantiles.sel(quantile=share).values for share, name in names.items()}

@@ -21,6 +21,7 @@ from distsig.report.assessment import Assessment, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
 from distsig.report.section import Charts, Section
 from distsig.report.validation_figures import FACT_TITLES, fact_chart, power_chart
+from distsig.risk.tails import thin_tail
 from distsig.validation.result import format_p
 
 MAX_CHARTED_ASSETS = 30
@@ -107,7 +108,7 @@ def _render(template: str, plots: list[Any], **values: Any) -> str:
         loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
     )
     environment.filters.update(p=format_p, percent=percent, span=format_span)
-    environment.globals["tables"] = tables
+    environment.globals.update(tables=tables, thin_tail=thin_tail)
     for kind in (Charts, Heading, Remark, Table):
         environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
     return environment.get_template(template).render(

@@ -5,26 +5,27 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from distsig.io.display import Table, loss_style, marked, percent
+from distsig.io.display import Table, figure, loss_style, marked, percent
 from distsig.report.assessment import Assessment, ranked
+from distsig.risk.measures import risk_table
+from distsig.risk.tails import loss_cells, loss_header
 from distsig.validation.checks import Checks
 from distsig.validation.result import ValidationResult, format_p
 
 
 def losses(risk: xr.Dataset) -> Table:
-    """VaR and ES with a row for each asset and horizon."""
-    header = ["asset", "horizon"]
-    header += [
-        f"{name} {percent(level)}" for level in risk["level"].values for name in ("VaR", "ES")
+    """VaR and ES with their intervals, in a row for each asset, horizon and level."""
+    split = "es_contribution" in risk
+    rows = [
+        [
+            *(row["asset"], row["horizon"], percent(row["level"])),
+            *loss_cells(row, loss_style(row["kind"])),
+            *([figure(row["es_contribution"], ".2%")] if split else []),
+        ]
+        for row in risk_table(risk).to_dict("records")
     ]
-    var, shortfall = risk["value_at_risk"].values, risk["expected_shortfall"].values
-    rows = []
-    for a, (asset, kind) in enumerate(zip(risk["asset"].values, risk["kind"].values, strict=True)):
-        style = loss_style(kind)
-        for h, horizon in enumerate(risk["horizon"].values):
-            pairs = zip(var[a, h], shortfall[a, h], strict=True)
-            rows.append([asset, horizon, *(format(x, style) for pair in pairs for x in pair)])
-    return Table(header, rows, labels=2)
+    header = ["asset", "horizon", "level", *loss_header(risk.attrs["confidence"])]
+    return Table(header + ["part of portfolio ES"] * split, rows, labels=2)
 
 
 def ranking(assessments: Sequence[Assessment]) -> Table:

@@ -1,6 +1,8 @@
 """Forecast laws of a return, as far as VaR, ES and their backtests need them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +10,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 Floats = NDArray[np.float64]
+
+
+def tail_sizes(levels: Sequence[float]) -> Floats:
+    """One minus each level, in decimal: 0.99 gives 0.01 and not 0.010000000000000009."""
+    return np.array([float(1 - Decimal(str(level))) for level in levels])
 
 
 class Law(Protocol):

@@ -1,10 +1,7 @@
 """Exact value at risk and expected shortfall of a cube."""
 
-import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,24 +9,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from distsig.core.checks import probability
 from distsig.cube.grid import YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
-from distsig.errors import DistsigWarning, InputError
-from distsig.stats.quantiles import as_fraction, order_statistics
+from distsig.errors import InputError
+from distsig.risk.request import PORTFOLIO, Levels, Weights, grid_horizons, portfolio_shares
+from distsig.risk.tails import MEASURES, Sums, Tails
+from distsig.stats.quantiles import order_statistics
 
-PORTFOLIO = "portfolio"
 Floats = NDArray[np.float64]
-Weights = Mapping[str, float] | Sequence[float]
 
 
 def measure_risk(
     cube: xr.DataArray,
     *,
-    levels: float | Sequence[float] = (0.99,),
+    levels: Levels = (0.99,),
     horizons: str | Sequence[str] | None = None,
     weights: Weights | None = None,
+    confidence: float = 0.95,
 ) -> xr.Dataset:
     """Exact value at risk and expected shortfall, by asset, horizon and level.
 
@@ -49,11 +46,15 @@ def measure_risk(
     weights
         Shares of a portfolio bought at time 0 and held, by name or in the assets' order. They sum
         to 1. The portfolio is reported as one more asset, named ``"portfolio"``.
+    confidence
+        Of the intervals, which show the error that comes from having only so many paths.
 
     Returns
     -------
     xarray.Dataset
-        `value_at_risk` and `expected_shortfall` with dimensions (asset, horizon, level).
+        `value_at_risk` and `expected_shortfall` with dimensions (asset, horizon, level), and their
+        intervals `var_low`, `var_high`, `es_low` and `es_high`. With weights, `es_contribution`
+        splits the portfolio's ES among the assets.
 
     Examples
     --------
@@ -65,7 +66,9 @@ def measure_risk(
     (0.45, 0.47)
     """
     layout = check_cube(cube)[1]
-    analysis = risk_analysis(layout, levels=levels, horizons=horizons, weights=weights)
+    analysis = risk_analysis(
+        layout, levels=levels, horizons=horizons, weights=weights, confidence=confidence
+    )
     risk: xr.Dataset = analyse(cube, [analysis])[0]
     return risk
 
@@ -96,107 +99,63 @@ class _Returns:
 def risk_analysis(
     layout: Layout,
     *,
-    levels: float | Sequence[float] = (0.99,),
+    levels: Levels = (0.99,),
     horizons: str | Sequence[str] | None = None,
     weights: Weights | None = None,
+    confidence: float = 0.95,
 ) -> Analysis[xr.Dataset]:
     """Check the request now, and return the passes that answer it."""
-    chosen = list(dict.fromkeys(probability("level", each) for each in _several(levels, "level")))
+    tails, grid, shares = Tails.of(layout.paths, levels, confidence), layout.grid, None
+    if horizons is None:
+        has_year = grid.horizon >= YEAR and not YEAR % grid.step
+        horizons = format_span(YEAR if has_year else grid.horizon)
+    spans = grid_horizons(grid, horizons)
+    if weights is not None:
+        if PORTFOLIO in layout.assets:
+            raise InputError(f"An asset is already named {PORTFOLIO!r}. Rename it to use weights.")
+        shares = portfolio_shares(weights, layout.assets, layout.kinds)
     is_price = np.array(layout.kinds) == "price"
-    spans = _horizons(layout, horizons)
-    shares = None if weights is None else _weights(layout, weights)
-    if min(chosen) < 0.5:
-        warnings.warn(
-            f"The level {min(chosen):g} is a confidence level, so it measures gains. For the worst "
-            f"{100 * min(chosen):g}% of outcomes ask for {1 - min(chosen):g}.",
-            DistsigWarning,
-            stacklevel=3,
-        )
-    return _measure(layout, chosen, spans, _Returns(np.array([*spans.values()]), is_price, shares))
+    return _measure(layout, tails, spans, _Returns(np.array([*spans.values()]), is_price, shares))
 
 
 def _measure(
-    layout: Layout, levels: list[float], horizons: dict[str, int], returns: _Returns
+    layout: Layout, tails: Tails, horizons: dict[str, int], returns: _Returns
 ) -> Analysis[xr.Dataset]:
     assets, kinds, attributes = list(layout.assets), list(layout.kinds), {}
     if returns.weights is not None:
         assets, kinds = [*assets, PORTFOLIO], [*kinds, "price"]
         attributes["weights"] = returns.weights.tolist()
-    tails = [layout.paths * (1 - as_fraction(level)) for level in levels]
-    ranks = [math.ceil(tail) for tail in tails]
-    series = len(horizons) * len(assets)
-    value, deficit = yield from order_statistics(returns, series, ranks, layout.paths)
-    tail_paths = np.array(tails, dtype=float)
+    columns = np.arange(len(horizons) * len(assets)).reshape(len(horizons), -1)
+    value, deficit = yield from order_statistics(returns, columns.size, tails.ranks, layout.paths)
+    wanted = [tails.targets(columns.ravel(), value)]
+    if returns.weights is not None:
+        wanted.append(tails.targets(columns[:, -1], value[columns[:, -1]], columns[:, :-1]))
+    sums = yield Sums(returns, columns.size, wanted)
 
-    def loss(outcome: Floats) -> tuple[tuple[str, ...], Floats]:
-        by_asset = outcome.reshape(len(horizons), len(assets), -1).swapaxes(0, 1)
-        return ("asset", "horizon", "level"), 0.0 - by_asset
-
-    if tail_paths.min() < 1:
-        warnings.warn(
-            f"{layout.paths:,} paths are too few for the level {max(levels):g}: its tail holds "
-            "less than one path, so VaR and ES are just the worst outcome.",
-            DistsigWarning,
-            stacklevel=2,
-        )
+    found = {
+        name: each.reshape(*columns.shape, -1).swapaxes(0, 1)
+        for name, each in tails.measures(value, deficit, sums[0]).items()
+    }
+    if returns.weights is not None:
+        parts = np.moveaxis(tails.contributions(sums[1]) * returns.weights + 0.0, 2, 0)
+        found["es_contribution"] = np.concatenate([parts, found["expected_shortfall"][-1:]])
+    tails.warn()
     return xr.Dataset(
-        {"value_at_risk": loss(value), "expected_shortfall": loss(value - deficit / tail_paths)},
+        {name: (("asset", "horizon", "level"), each) for name, each in found.items()},
         coords={
             "asset": np.array(assets, dtype=object),
             "kind": ("asset", np.array(kinds, dtype=object)),
             "horizon": np.array([*horizons], dtype=object),
             "years": ("horizon", layout.grid.times[returns.times]),
-            "level": levels,
-            "tail_paths": ("level", tail_paths),
+            "level": list(tails.levels),
+            "tail_paths": ("level", tails.sizes),
         },
-        attrs={"paths": layout.paths, **attributes},
+        attrs={"paths": layout.paths, "confidence": tails.confidence, **attributes},
     )
-
-
-def _several(values: Any, name: str) -> list[Any]:
-    listed = [values] if isinstance(values, str) or not np.iterable(values) else list(values)
-    if not listed:
-        raise InputError(f"Give at least one {name}.")
-    return listed
-
-
-def _horizons(layout: Layout, horizons: str | Sequence[str] | None) -> dict[str, int]:
-    """Each horizon as the user spelt it, with its position in time."""
-    grid = layout.grid
-    if horizons is None:
-        has_year = grid.horizon >= YEAR and not YEAR % grid.step
-        horizons = format_span(YEAR if has_year else grid.horizon)
-    spans = _several(horizons, "horizon")
-    if spans == ["all"]:
-        return {format_span(grid.step * i): i for i in range(1, grid.steps + 1)}
-    return {str(span): grid.index(span) for span in spans}
-
-
-def _weights(layout: Layout, weights: Weights) -> Floats:
-    if PORTFOLIO in layout.assets:
-        raise InputError(f"An asset is already named {PORTFOLIO!r}. Rename it to use weights.")
-    if isinstance(weights, Mapping | pd.Series):
-        by_name = dict(weights.items())
-    else:
-        listed = _several(weights, "weight")
-        if len(listed) != len(layout.assets):
-            raise InputError(f"There are {len(layout.assets)} assets but {len(listed)} weights.")
-        by_name = dict(zip(layout.assets, listed, strict=True))
-    shares = np.zeros(len(layout.assets))
-    for name, weight in by_name.items():
-        position = layout.position(name)
-        if not isinstance(weight, Real) or not math.isfinite(weight):
-            raise InputError(f"The weight of {name!r} must be a finite number, not {weight!r}.")
-        if weight and layout.kinds[position] != "price":
-            raise InputError(f"{name!r} is a level, not a price, so a portfolio cannot hold it.")
-        shares[position] = weight
-    if abs(shares.sum() - 1) > 1e-6:
-        raise InputError(f"The weights sum to {shares.sum():.7g}; they must sum to 1.")
-    return shares
 
 
 def risk_table(risk: xr.Dataset) -> pd.DataFrame:
     """A result of `measure_risk` with one row for each asset, horizon and level."""
     table = risk.to_dataframe(dim_order=["asset", "horizon", "level"]).reset_index()
     keys = ["asset", "kind", "horizon", "years", "level", "tail_paths"]
-    return table[[*keys, "value_at_risk", "expected_shortfall"]]
+    return table[[*keys, *(name for name in (*MEASURES, "es_contribution") if name in risk)]]

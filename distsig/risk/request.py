@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from distsig.core.checks import probability
+from distsig.cube.grid import TimeGrid, format_span
 from distsig.errors import DistsigWarning, InputError, suggest
 
 PORTFOLIO = "portfolio"
@@ -37,6 +38,14 @@ def confidence_levels(levels: Levels) -> list[float]:
             stacklevel=4,
         )
     return chosen
+
+
+def grid_horizons(grid: TimeGrid, horizons: str | Sequence[str]) -> dict[str, int]:
+    """Each horizon as the user spelt it, with its position in time."""
+    spans = several(horizons, "horizon")
+    if spans == ["all"]:
+        return {format_span(grid.step * i): i for i in range(1, grid.steps + 1)}
+    return {str(span): grid.index(span) for span in spans}
 
 
 def portfolio_shares(

@@ -3,12 +3,14 @@
 import hashlib
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from distsig.core.checks import whole_number
 from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError
@@ -67,7 +69,7 @@ class Observed:
     """
 
     def __init__(
-        self, history: Any, *, weights: Weights | None = None, window: str | None = None
+        self, history: Any, *, weights: Weights | None = None, window: str | int | None = None
     ) -> None:
         history = read_history(history)
         self._assets, self._kinds = labelled_assets(history)
@@ -93,16 +95,25 @@ class Observed:
         if weights is not None:
             self.shares = portfolio_shares(weights, self._assets, self._kinds, "history has")
 
-    def steps(self, span: str, name: str) -> int:
-        """How many of the history's steps make a span."""
+    def describe(self) -> dict[str, Any]:
+        """The dates, the step and the weights, as plain values."""
+        dates, shares = self._sampled.dates, self.shares
+        weights = None if shares is None else dict(zip(self._assets, shares.tolist(), strict=True))
+        span = {"start": f"{dates[0]:%Y-%m-%d}", "end": f"{dates[-1]:%Y-%m-%d}"}
+        return {**span, "step": format_span(self.step), "weights": weights}
+
+    def steps(self, span: str | int, name: str) -> int:
+        """How many of the history's steps make a span. A bare number counts steps."""
+        if isinstance(span, Integral) or (isinstance(span, str) and span.isdecimal()):
+            return whole_number(name, int(span) if isinstance(span, str) else span, minimum=1)
         return steps_in(parse_span(span, name), self.step, name)
 
-    def returns(self, steps: int = 1) -> list[Returns]:
-        """Each asset's returns over periods of so many steps, which neither overlap nor cross a
-        gap, counted back from the end. With weights, the portfolio's alone."""
-        runs = self._sampled.runs()
+    def returns(self, steps: int = 1, *, overlapping: bool = False) -> list[Returns]:
+        """Each asset's returns over periods of so many steps, which cross no gap and are counted
+        back from the end. With weights, the portfolio's alone."""
+        runs, stride = self._sampled.runs(), 1 if overlapping else steps
         ends = np.concatenate(
-            [np.arange(r.stop - 1, r.start + steps - 1, -steps)[::-1] for r in runs]
+            [np.arange(r.stop - 1, r.start + steps - 1, -stride)[::-1] for r in runs]
         )
         after, before = self._sampled.values[ends], self._sampled.values[ends - steps]
         changes = (after - before) / np.where(np.array(self._kinds) == "price", before, 1.0)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsig.stats.selection_kernel import Floats, Ints, Keys, tally_block
+from distsig.stats.sums import add_sums
 
 BUDGET = 2**22
 """How many histogram bins, and how many kept values, all targets share."""
@@ -68,12 +69,9 @@ class Brackets:
         histogram = a.histogram + b.histogram
         owners = np.concatenate([a.owners, b.owners])
         few = (histogram.sum(axis=1) <= self.capacity)[owners]
-        total = a.below_sum[0] + b.below_sum[0]
-        rounded = total - a.below_sum[0]
-        error = (a.below_sum[0] - (total - rounded)) + (b.below_sum[0] - rounded)
         return Tally(
             a.below + b.below,
-            np.stack([total, a.below_sum[1] + b.below_sum[1] + error]),
+            add_sums(a.below_sum, b.below_sum),
             histogram,
             np.minimum(a.least, b.least),
             np.maximum(a.most, b.most),
@@ -106,18 +104,20 @@ class Selection:
         """How many values the next pass may keep for each target."""
         return max(1, self._budget // len(self._open))
 
-    def guess(self, sample: Floats) -> None:
-        """Start each bracket around the matching quantile of a sample of the rows."""
+    def guess(self, sample: Floats, places: Ints | None = None) -> None:
+        """Start each bracket around the matching quantile of a sample of the rows.
+
+        If the sample holds only some columns, `places` says where each target's is.
+        """
+        columns = self._columns if places is None else places
         size = len(sample)
         ordered = np.sort(_to_keys(sample), axis=0)
         share = self._ranks / self._count
         margin = _GUESS_SIGMAS * np.sqrt(size * share * (1 - share)) + _GUESS_SIGMAS
         first = np.floor(size * share - margin).astype(np.int64)
         last = np.ceil(size * share + margin).astype(np.int64)
-        self._low = np.where(first < 0, self._low, ordered[first.clip(0), self._columns])
-        self._high = np.where(
-            last >= size, self._high, ordered[last.clip(max=size - 1), self._columns]
-        )
+        self._low = np.where(first < 0, self._low, ordered[first.clip(0), columns])
+        self._high = np.where(last >= size, self._high, ordered[last.clip(max=size - 1), columns])
 
     def brackets(self) -> Brackets:
         """What to ask of the next pass."""

@@ -19,7 +19,7 @@ CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.yaml"))
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.name)
 def test_the_shipped_jobs_plan_without_computing(config, no_compute):
     plan = plan_job(config)
-    assert plan.candidates
+    assert plan.candidates or plan.studies
     assert parse(Job, plan.job.as_written(), "again").as_written() == plan.job.as_written()
 
 
@@ -39,6 +39,14 @@ def test_the_shipped_jobs_plan_without_computing(config, no_compute):
         ("models:", "risk: {horizons: 5y}\nmodels:", "longer than the scenarios"),
         ("models:", "history: x.csv\nmodels:", "line 3.*appears twice"),
         ("history: example:sp500", "", "needs a history"),
+        ("history: example:sp500", "backtest:", "'backtest' needs a 'history'"),
+        ("models:\n  a: {model: gbm}", "var: true", "'simulation' needs scenarios"),
+        ("models:", "var: {method: fhs}\nmodels:", "var: Unknown key 'method'"),
+        ("models:", "backtest: {window: 9000}\nmodels:", "backtest: A window of 9,000"),
+        ("models:", "forecasts: none.csv\nmodels:", "forecasts: .*none.csv"),
+        ("models:", "delta_gamma: {book: {delta: 1}}\nmodels:", "delta_gamma: book: gamma"),
+        ("models:", "portfolios: {p: {weights: {x: 1}}}\nmodels:", "portfolios.p on a: .*no asset"),
+        ("models:", "portfolios: {p: {weights: {}, goal: 0}}\nmodels:", "portfolios.p.goal: "),
     ],
 )
 def test_a_fault_is_named_before_any_work(tmp_path, no_compute, old, new, words):

@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 RULES = ("mixture", "average")
 MAX_R_HAT, MIN_ESS = 1.05, 100
 _KEPT_LAWS = 64
+_FAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ class Sampler:
         return asdict(self)
 
     def prior_caution(self, returns: Returns) -> str | None:
-        """What to tell the user, if the prior alone doubles or halves these returns' variance."""
+        """What to tell the user, if the prior distorts these returns' variance or the rule."""
+        if self.rule == "average" and base_of(self.prior) != "thesis":
+            return "The rule 'average' understates fat tails, and this prior does not offset that."
         values = returns.require(2).values
         prior = standard_prior(self.prior, values.mean(), values.std(ddof=1), len(values))
         ratio = (2 * prior.lambda0 + len(values)) / (2 * (prior.nu0 - 1) + len(values))
-        if 0.5 <= ratio <= 2:
+        if 1 / _FAR <= ratio <= _FAR:
             return None
         return (
             f"The prior outweighs the data: it multiplies the variance by about {ratio:.3g}. "

@@ -1,0 +1,95 @@
+"""The sections of a job that ask about risk. `docs/jobs.md` describes every key."""
+
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, model_validator
+
+from distsig.core.settings import Count, Number, OneOrMore, Settings
+
+Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
+Levels = Annotated[tuple[Number, ...], OneOrMore]
+
+
+class RiskSection(Settings):
+    """The arguments of `measure_risk`. All but the weights serve the portfolios too."""
+
+    levels: Levels = (0.99,)
+    horizons: Names | None = None
+    weights: dict[str, Number] | None = None
+    confidence: Number = 0.95
+
+
+class _Study(Settings):
+    """A key that is left out takes the default of the function that the section calls."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that are set."""
+        return {key: value for key, value in self if value is not None}
+
+
+class _FromReturns(_Study):
+    methods: Names | None = None
+    levels: Levels | None = None
+    window: str | None = None
+    weights: dict[str, Number] | None = None
+    prior: str | dict[str, Any] | None = None
+    rule: str | None = None
+    draws: Count | None = None
+    warmup: Count | None = None
+    chains: Count | None = None
+
+
+class VarSection(_FromReturns):
+    """The arguments of `estimate_risk`."""
+
+    horizons: Names | None = None
+    confidence: Number | None = None
+
+
+class BacktestSection(_FromReturns):
+    """The arguments of `backtest`."""
+
+    periods: str | None = None
+
+
+class ForecastsSection(_Study):
+    """The arguments of `backtest_forecasts`."""
+
+    source: str
+    level: Number | None = None
+    pnl: str | None = None
+    var: str | None = None
+    es: str | None = None
+    lag: Count = 0
+    since: str | None = None
+    until: str | None = None
+    sheet: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _source_alone(cls, value: Any) -> Any:
+        return {"source": value} if isinstance(value, str) else value
+
+
+class OutliersSection(_Study):
+    """The arguments of `find_outliers`."""
+
+    window: str | None = None
+    threshold: Number | None = None
+
+
+class DeltaGammaSection(_Study):
+    """`book` is a file, or the keys that such a file holds."""
+
+    book: str | dict[str, Any]
+    levels: Levels = (0.99,)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_alone(cls, value: Any) -> Any:
+        return {"book": value} if isinstance(value, str) else value

@@ -1,0 +1,42 @@
+"""The steps of a job that need no scenarios. Each is checked first, and gives one result."""
+
+from collections.abc import Callable
+
+import xarray as xr
+
+from distsig.core.files import PathLike
+from distsig.core.settings import parse, read_yaml
+from distsig.io.results import Result
+from distsig.jobs.config import Job, locate
+from distsig.risk.backtests.own import plan_forecasts
+from distsig.risk.backtests.rolling import plan_backtest
+from distsig.risk.delta_gamma import Book, plan_delta_gamma
+from distsig.risk.estimate import plan_estimate
+from distsig.risk.outliers import plan_outliers
+
+Study = Callable[[], Result]
+_OF_HISTORY: dict[str, Callable[..., Study]] = {
+    "var": plan_estimate,
+    "backtest": plan_backtest,
+    "outliers": plan_outliers,
+}
+
+
+def plan_study(job: Job, key: str, config: PathLike, history: xr.DataArray | None) -> Study:
+    """Check the section `key`, and return its work."""
+    given = getattr(job, key).given()
+    if key in _OF_HISTORY:
+        return _OF_HISTORY[key](history, seed=job.seed, **given)
+    if key == "forecasts":
+        return plan_forecasts(locate(given.pop("source"), config), seed=job.seed, **given)
+    book = given["book"]
+    keys, name = (
+        (read_yaml(locate(book, config)), book) if isinstance(book, str) else (book, "book")
+    )
+    return plan_delta_gamma(parse(Book, keys, name), given["levels"])
+
+
+def study_files(job: Job) -> list[str]:
+    """The files that the studies read."""
+    named = [job.forecasts and job.forecasts.source, job.delta_gamma and job.delta_gamma.book]
+    return [name for name in named if isinstance(name, str)]

@@ -1,0 +1,38 @@
+"""Which section of the report shows which result."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from distsig.io.results import Result
+from distsig.report.assessment import Assessment
+from distsig.report.delta_gamma_section import delta_gamma_section
+from distsig.report.history_sections import backtest_section, estimate_section
+from distsig.report.outlier_section import outlier_section
+from distsig.report.portfolio_section import portfolio_section
+from distsig.report.section import Section
+from distsig.risk.backtests.result import BacktestResult
+from distsig.risk.delta_gamma import DeltaGammaResult
+from distsig.risk.estimate_result import RiskEstimate
+from distsig.risk.outliers import OutlierResult
+from distsig.risk.portfolio.result import PortfolioResult
+
+_SECTIONS: dict[type, Callable[[Any], Section]] = {
+    PortfolioResult: lambda result: portfolio_section({"": result}),
+    RiskEstimate: estimate_section,
+    BacktestResult: backtest_section,
+    OutlierResult: outlier_section,
+    DeltaGammaResult: delta_gamma_section,
+}
+
+
+def section_of(result: Result) -> Section:
+    """The section that shows one result."""
+    return _SECTIONS[type(result)](result)
+
+
+def portfolio_sections(assessments: Sequence[Assessment]) -> list[Section]:
+    """One for each strategy, which compares the scenario sets."""
+    return [
+        portfolio_section({each.name: each.portfolios[name] for each in assessments}, name)
+        for name in (assessments[0].portfolios if assessments else ())
+    ]

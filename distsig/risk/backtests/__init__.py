@@ -1,0 +1,1 @@
+"""Scoring forecasts of VaR and ES against what happened."""

@@ -1,0 +1,241 @@
+"""Rolling one-step forecasts over a history, as Dask tasks."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from distsig.core.checks import whole_number
+from distsig.cube.execute import map_tasks
+from distsig.errors import DistsigError, DistsigWarning, InputError
+from distsig.risk.backtests.coverage import BASEL_PERIODS
+from distsig.risk.backtests.result import BacktestResult, label_forecasts, score_forecasts
+from distsig.risk.backtests.shortfall import REPLICATIONS, simulated_terms
+from distsig.risk.estimators import FITS, losses_of
+from distsig.risk.laws import Floats, Law, tail_sizes
+from distsig.risk.methods import chosen_methods, fewest_returns, sampler_from
+from distsig.risk.ppm.gibbs import MODELS
+from distsig.risk.ppm.sampler import Sampler, diagnose, mixing_caution, posterior_law
+from distsig.risk.request import Levels, Weights, confidence_levels
+from distsig.risk.returns import Observed, Returns
+
+_USUAL_WINDOW = 1000
+_USUAL_SAMPLING = {"chains": 2, "draws": 1500, "warmup": 300}
+_MOST_BATCHES = 64
+
+
+def backtest(
+    history: Any,
+    *,
+    methods: str | Sequence[str] = tuple(FITS),
+    levels: Levels = (0.99,),
+    window: str | int | None = None,
+    periods: int | str | None = None,
+    weights: Weights | None = None,
+    seed: int = 0,
+    **sampling: Any,
+) -> BacktestResult:
+    """Forecast each return's VaR and ES from the returns before it, and test the forecasts.
+
+    Parameters
+    ----------
+    history
+        Anything that `read_history` takes.
+    methods
+        As for `estimate_risk`. By default all but the two partition models, which are slower.
+    levels
+        Confidence levels, such as 0.99.
+    window
+        What each forecast sees: a span, or a number of returns. By default 1,000 returns, or as
+        many as the history allows.
+    periods
+        How many of the last returns to forecast, or ``"all"``. By default 250.
+    weights
+        Test this portfolio, and not each asset.
+    **sampling
+        `prior`, `rule`, `draws`, `warmup` and `chains`, as for `sample_ppm`. By default two chains
+        of 1,500 draws after 300.
+
+    Examples
+    --------
+    >>> result = backtest("example:sp500", methods=["historical", "normal"])
+    >>> result.tests[["method", "exceptions", "zone"]]
+           method  exceptions   zone
+    0  historical           8  amber
+    1      normal          16    red
+    """
+    return plan_backtest(
+        history,
+        methods=methods,
+        levels=levels,
+        window=window,
+        periods=periods,
+        weights=weights,
+        seed=seed,
+        **sampling,
+    )()
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """For a run of periods: the VaR and ES (2, level, period), the ES test's summed terms, and
+    the doubt about each period that has one."""
+
+    losses: Floats
+    terms: Floats
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class _Work:
+    """Each of the `series` is the first window followed by the periods to forecast."""
+
+    series: list[Returns]
+    methods: list[str]
+    levels: list[float]
+    window: int
+    seed: int
+    sampler: Sampler
+
+    def task(self, item: tuple[int, int, range]) -> _Batch:
+        """Forecast a run of periods of one series by one method."""
+        returns, method, tails = (
+            self.series[item[0]],
+            self.methods[item[1]],
+            tail_sizes(self.levels),
+        )
+        losses, terms, doubts = [], np.zeros((len(tails), REPLICATIONS)), []
+        for period in item[2]:
+            past = returns[period : period + self.window].require(2)
+            subject = f"the window that ends on {past.dates[-1]:%Y-%m-%d}"
+            try:
+                found, law, doubt = self._forecast(method, past, tails)
+            except DistsigError as error:
+                raise type(error)(f"{past.asset}, {method}, {subject}: {error}") from None
+            rng = np.random.default_rng(past.stream(self.seed, "shortfall test"))
+            terms += simulated_terms(law, tails, found[1], rng)
+            losses.append(found)
+            doubts += [f"{subject}: {doubt}"] * bool(doubt)
+        return _Batch(np.stack(losses, axis=-1), terms, doubts)
+
+    def _forecast(
+        self, method: str, past: Returns, tails: Floats
+    ) -> tuple[Floats, Law, str | None]:
+        if method in FITS:
+            fit = FITS[method](past.values)
+            return losses_of(fit.law, tails), fit.law, fit.doubt
+        chains = [
+            self.sampler.chain(method, past, tails, self.seed, i)
+            for i in range(self.sampler.chains)
+        ]
+        found = np.mean([(c.value_at_risk, c.expected_shortfall) for c in chains], axis=(0, 2))
+        doubt = self.sampler.prior_caution(past) or mixing_caution(*diagnose(chains))
+        return found, posterior_law(chains), doubt
+
+
+def plan_backtest(
+    history: Any,
+    *,
+    methods: str | Sequence[str] = tuple(FITS),
+    levels: Levels = (0.99,),
+    window: str | int | None = None,
+    periods: int | str | None = None,
+    weights: Weights | None = None,
+    seed: int = 0,
+    **sampling: Any,
+) -> Callable[[], BacktestResult]:
+    """Check the request now, and return the work that answers it."""
+    names, observed = chosen_methods(methods), Observed(history, weights=weights)
+    needed = max(map(fewest_returns, names))
+    series = [each.require(needed + 2) for each in observed.returns()]
+    length = None if window is None else observed.steps(window, "window")
+    length, count = _split(len(series[0]), length, periods, needed)
+    work = _Work(
+        [each[-length - count :] for each in series],
+        names,
+        confidence_levels(levels),
+        length,
+        whole_number("seed", seed, minimum=0),
+        sampler_from({**_USUAL_SAMPLING, **sampling}),
+    )
+    settings = {
+        "window": length,
+        "periods": count,
+        "weights": observed.describe()["weights"],
+        "seed": work.seed,
+    }
+    if set(names) & set(MODELS):
+        settings |= work.sampler.to_dict()
+    return partial(_run, work, settings, observed.notes)
+
+
+def _split(
+    total: int, window: int | None, periods: int | str | None, needed: int
+) -> tuple[int, int]:
+    """The length of the window and the number of forecasts."""
+    count = None
+    if periods not in (None, "all"):
+        given = int(periods) if isinstance(periods, str) and periods.isdecimal() else periods
+        count = whole_number("periods", given, minimum=2)
+    if window is None:
+        spare = count or (total // 2 if periods == "all" else min(BASEL_PERIODS, total // 2))
+        window = max(min(_USUAL_WINDOW, total - spare), needed)
+    if window < needed:
+        raise InputError(
+            f"A window of {window} returns is too short; at least {needed} are needed."
+        )
+    count = count or max(
+        2, total - window if periods == "all" else min(BASEL_PERIODS, total - window)
+    )
+    if window + count > total:
+        raise InputError(
+            f"A window of {window:,} returns and {count:,} forecasts need {window + count:,} "
+            f"returns, but the history has {total:,}. Shorten the window or the periods."
+        )
+    return window, count
+
+
+def _run(work: _Work, settings: dict[str, Any], notes: list[str]) -> BacktestResult:
+    count, first = settings["periods"], work.series[0]
+    pairs = list(np.ndindex(len(work.series), len(work.methods)))
+    size = math.ceil(count / _MOST_BATCHES)
+    runs = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    losses = np.empty((2, len(work.series), len(work.levels), len(work.methods), count))
+    terms = np.empty((*losses.shape[1:4], REPLICATIONS))
+    cautions = []
+    # A few series at a time, so that their simulated terms never fill the memory.
+    for group in (pairs[i : i + 24] for i in range(0, len(pairs), 24)):
+        items = [(*pair, run) for pair in group for run in runs]
+        found = iter(map_tasks(_Work.task, work, items, name="backtest", label="Backtest"))
+        for a, m in group:
+            batches = [next(found) for _ in runs]
+            losses[:, a, :, m] = np.concatenate([each.losses for each in batches], axis=-1)
+            terms[a, :, m] = sum(each.terms for each in batches)
+            if doubts := [doubt for each in batches for doubt in each.doubts]:
+                subject = f"{work.series[a].asset}, {work.methods[m]}"
+                cautions.append(
+                    f"{subject}: {len(doubts):,} of {count:,} forecasts are in doubt, first in "
+                    f"{doubts[0]}"
+                )
+    if work.window * tail_sizes(work.levels).min() < 1 and {"historical", "fhs"} & {*work.methods}:
+        cautions.append(
+            f"A window of {work.window} returns is too short for the level {max(work.levels):g}: "
+            "historical and filtered forecasts are just the worst return in it."
+        )
+    for caution in cautions:
+        warnings.warn(caution, DistsigWarning, stacklevel=3)
+    forecasts = label_forecasts(
+        np.array([each.values[work.window :] for each in work.series]),
+        *losses,
+        asset=[each.asset for each in work.series],
+        kind=[each.kind for each in work.series],
+        level=work.levels,
+        method=work.methods,
+        date=first.dates[work.window :].values,
+    )
+    tests = score_forecasts(forecasts, terms)
+    return BacktestResult(tests, forecasts, settings, tuple(cautions), tuple(notes))

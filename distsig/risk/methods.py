@@ -1,0 +1,32 @@
+"""The names of the ways to estimate risk from a history, and what each needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from distsig.core.checks import one_of
+from distsig.risk.estimators import FITS
+from distsig.risk.ppm.gibbs import MODELS
+from distsig.risk.ppm.sampler import Sampler
+from distsig.risk.request import several
+
+METHODS = (*FITS, *MODELS)
+
+
+def chosen_methods(methods: str | Sequence[str]) -> list[str]:
+    """Distinct names, from one, several or ``"all"``."""
+    names = several(methods, "method")
+    if names == ["all"]:
+        return list(METHODS)
+    return list(dict.fromkeys(one_of("method", name, METHODS) for name in names))
+
+
+def sampler_from(options: Mapping[str, Any]) -> Sampler:
+    """The sampler for the partition models, from a caller's remaining keywords."""
+    known = [each.name for each in fields(Sampler)]
+    return Sampler(**{one_of("option", name, known): value for name, value in options.items()})
+
+
+def fewest_returns(method: str) -> int:
+    """Below this a method's estimate means nothing."""
+    return 100 if method == "fhs" else 20

@@ -1,0 +1,1 @@
+"""Investment strategies over a cube, and what becomes of the wealth."""

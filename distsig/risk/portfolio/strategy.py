@@ -1,0 +1,152 @@
+"""What an investor holds, when it is traded, and what is paid in and out."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from distsig.core.settings import Number, Settings, explain
+from distsig.cube.grid import parse_span
+from distsig.io.display import percent
+
+
+def _checked_span(text: str) -> str:
+    parse_span(text)
+    return text
+
+
+def _by_name(weights: Any) -> Any:
+    return dict(weights.items()) if hasattr(weights, "items") else weights
+
+
+Span = Annotated[str, AfterValidator(_checked_span)]
+Mix = Annotated[dict[str, Number], BeforeValidator(_by_name)]
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.10g}"
+
+
+class Flow(Settings):
+    """Money paid in (positive) or taken out (negative), once or at regular times."""
+
+    amount: Number
+    at: Span | None = None
+    every: Span | None = None
+    start: Span | None = None
+    end: Span | None = None
+    growth: Annotated[Number, Field(gt=-1, lt=1)] = 0
+    index: str | None = None
+
+    @model_validator(mode="after")
+    def _once_or_regular(self) -> Self:
+        if (self.at is None) == (self.every is None):
+            raise ValueError("Give 'at' for a single payment, or 'every' for regular ones.")
+        if self.at is not None and (self.start or self.end):
+            raise ValueError("A single payment, 'at' a time, takes no 'start' or 'end'.")
+        if self.end is not None and parse_span(self.end) < parse_span(self.first):
+            raise ValueError(f"The payments end at {self.end}, before the first at {self.first}.")
+        return self
+
+    @property
+    def first(self) -> str:
+        """When the first payment falls."""
+        return str(self.at or self.start or self.every)
+
+    def describe(self) -> str:
+        """The flow in a sentence."""
+        text = f"{_money(abs(self.amount))} is {'paid in' if self.amount > 0 else 'withdrawn'} "
+        text += f"at {self.at}" if self.at else f"every {self.every} from {self.first}"
+        text += f" to {self.end}" * bool(self.end)
+        rises = [f"by {percent(self.growth)} a year"] * bool(self.growth)
+        rises += [f"with {self.index}"] * bool(self.index)
+        return text + (f", growing {' and '.join(rises)} from time 0." if rises else ".")
+
+
+class Strategy(Settings):
+    """A portfolio, its trading rule and its cash flows.
+
+    Parameters
+    ----------
+    weights
+        The shares held at time 0, by asset. They sum to 1, and may be negative.
+    rebalance
+        How often the holdings are traded back to their target, such as ``"1y"``. By default never.
+    glide
+        Later targets by time, as in ``{"20y": {"equity": 0.3, "bonds": 0.7}}``. The target moves in
+        a straight line from one to the next, and stays at the last.
+    initial
+        The wealth at time 0.
+    flows
+        Each has an `amount`, negative for a withdrawal, and either `at` or `every`. Regular
+        payments run from `start` to `end`. The amount is in the money of time 0, and grows by
+        `growth` a year and with the price of the asset `index`.
+    goal
+        A wealth whose probability is reported.
+
+    Examples
+    --------
+    >>> print(Strategy(
+    ...     weights={"equity": 0.6, "bonds": 0.4}, rebalance="1y", initial=500_000,
+    ...     flows=[{"amount": -2000, "every": "1mo"}],
+    ... ).describe().replace(". ", ".\\n"))
+    500,000 is invested in equity 60%, bonds 40%, and rebalanced every 1y.
+    2,000 is withdrawn every 1mo from 1mo.
+    """
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    weights: Mix
+    rebalance: Span | None = None
+    glide: dict[Span, Mix] = Field(default_factory=dict)
+    initial: Annotated[Number, Field(ge=0, le=1e30)] = 1
+    flows: Annotated[
+        tuple[Flow, ...], BeforeValidator(lambda f: [f] if hasattr(f, "keys") else f)
+    ] = ()
+    goal: Annotated[Number, Field(gt=0)] | None = None
+
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**parameters)
+        except ValidationError as error:
+            raise explain(error, "strategy") from None
+
+    # Inside a job, pydantic is to validate the fields itself, so that errors name the job's keys.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.glide and self.rebalance is None:
+            raise ValueError("A glide path is followed by trading. Set 'rebalance', such as 1y.")
+        if len({parse_span(time) for time in self.glide}) < len(self.glide):
+            raise ValueError("The glide path has two targets for one time.")
+        if not self.initial and not any(flow.amount > 0 for flow in self.flows):
+            raise ValueError("Nothing is ever invested. Set 'initial', or add a flow that pays in.")
+        return self
+
+    @property
+    def in_money(self) -> bool:
+        """Whether amounts are sums of money, and not just shares of the initial wealth."""
+        return self.initial != 1 or bool(self.flows)
+
+    def describe(self) -> str:
+        """The strategy in sentences."""
+
+        def mix(weights: dict[str, float]) -> str:
+            return ", ".join(f"{name} {percent(share)}" for name, share in weights.items() if share)
+
+        trading = f"rebalanced every {self.rebalance}" if self.rebalance else "held"
+        start = _money(self.initial) if self.in_money and self.initial else "The wealth"
+        lines = [f"{start} is invested in {mix(self.weights)}, and {trading}."]
+        if self.glide:
+            times = sorted(self.glide, key=parse_span)
+            targets = "; then to ".join(f"{mix(self.glide[time])} at {time}" for time in times)
+            lines.append(f"The target glides to {targets}.")
+        lines += [flow.describe() for flow in self.flows]
+        return " ".join(lines + ([f"The goal is {_money(self.goal)}."] if self.goal else []))
