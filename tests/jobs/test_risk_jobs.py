@@ -93,8 +93,8 @@ def test_the_commands_print_what_the_library_gives(files, distsig_cli):
         "portfolio cube.zarr --strategy plan.yaml --wealth 10": distsig.measure_portfolio(
             cube, strategy
         ),
-        "var --history history.csv --method normal --window 100 --horizon 5d": distsig.estimate_risk(
-            "history.csv", methods="normal", window="100d", horizons="5d"
+        "var --history history.csv --method normal --window 99 --horizon 5d": distsig.estimate_risk(
+            "history.csv", methods="normal", window="99d", horizons="5d"
         ),
         "backtest --history history.csv --method normal --periods 20": distsig.backtest(
             "history.csv", methods="normal", periods=20
@@ -116,7 +116,7 @@ def test_the_commands_print_what_the_library_gives(files, distsig_cli):
         ("backtest --history history.csv --lag 1", "--lag is used only with --forecasts"),
         ("backtest --forecasts history.csv", "which column is the profit"),
         ("var --history history.csv --weight a=x", "--weight takes a share"),
-        ("var --history history.csv --report own.csv", "--overwrite"),
+        ("var --history history.csv --report own.csv", "ask to overwrite it"),
     ],
 )
 def test_bad_commands_exit_with_2(files, distsig_cli, line, words):

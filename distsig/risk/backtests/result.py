@@ -27,8 +27,8 @@ SIGNIFICANCE = 0.05
 _VERDICTS = {"kupiec_p": "coverage", "christoffersen_p": "conditional", "es_p": "ES"}
 _GLOSSARY = (
     "The p-values test the number of exceptions (Kupiec), their number and clustering together "
-    "(Christoffersen), and their total size against the ES (Acerbi–Székely); * marks one of 0.05 or "
-    "less. The score is the mean quantile loss, relative to the best."
+    "(Christoffersen), and their total size against the ES (Acerbi–Székely); * marks one of 0.05 "
+    "or less. The score is the mean quantile loss, relative to the best."
 )
 
 
