@@ -73,7 +73,7 @@ def test_progress_bars_go_to_standard_error(cli, monkeypatch):
         ("risk s.zarr --memory-limit plenty", "not a size"),
         ("validate s.zarr --history example:sp500", "assets do not match"),
         ("validate s.zarr --history h.csv --report h.csv", "already exists"),
-        ("fit garch --history h.csv", "Unknown model"),
+        ("fit arima --history h.csv", "Unknown model"),
         ("simulate gbm --paths 5 --horizon 1y --out t.zarr", "needs a history"),
         ("simulate gbm --history h.csv --paths 5 --horizon 1y --out s.zarr", "already exists"),
         ("run absent.yaml", "no file"),
