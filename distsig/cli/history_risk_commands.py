@@ -43,6 +43,7 @@ class Columns:
     """For a file of forecasts."""
 
     pnl: Annotated[str | None, _own("--pnl", "COLUMN", "The profits; a loss is negative.")] = None
+    loss: Annotated[str | None, _own("--loss", "COLUMN", "Or the losses, as positive.")] = None
     var: Annotated[str | None, _own("--var", "COLUMN", "The VaR.")] = None
     es: Annotated[str | None, _own("--es", "COLUMN", "The ES, at the same level.")] = None
     lag: Annotated[int | None, _own("--lag", "N", "1 if a VaR is for the next row's profit.")] = (

@@ -15,6 +15,10 @@ from distsig.errors import InputError
 _SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR: (360, 371)}
 _PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
 LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
+_WEEKENDS = (
+    "The history is quoted seven days a week. A day is a trading day here, so Friday to Monday "
+    "counts as one."
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Sampled:
     values: NDArray[np.float64]
     cut_short: pd.Timestamp | None = None
     """The history's last date, if the period that holds it is incomplete and so left out."""
+    weekends: bool = False
+    """Whether the history has Saturdays and Sundays, which are left out."""
 
     def runs(self) -> list[slice]:
         """The stretches without a gap."""
@@ -45,7 +51,9 @@ class Sampled:
         ]
 
     def notes(self) -> list[str]:
-        """Sentences on the gaps and on an incomplete last period."""
+        """Sentences on the gaps, on weekends and on an incomplete last period."""
+        if self.weekends:
+            return [*self.gap_note(), _WEEKENDS]
         if self.cut_short is None:
             return self.gap_note()
         ending = (
@@ -69,6 +77,27 @@ def native_step(dates: pd.DatetimeIndex) -> Fraction:
     )
 
 
+def known_on(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The day on which each observation can have been known.
+
+    A week, month, quarter or year is often dated on its first day, though it holds the period's
+    average or last value. If the dates look like that, each counts from its period's last weekday.
+
+    >>> known_on(pd.to_datetime(["2024-01-01", "2024-02-01", "2024-03-01"])).strftime("%m-%d")[-1]
+    '03-29'
+    """
+    try:
+        step = native_step(dates)
+    except InputError:
+        return dates
+    early = np.median(dates.day_of_week) in (0, 6) if step == WEEK else np.median(dates.day) <= 4
+    if step == DAY or not early:
+        return dates
+    days = dates.values.astype("M8[D]")
+    after = days + 7 if step == WEEK else days.astype("M8[M]") + int(12 * step)
+    return pd.DatetimeIndex(np.busday_offset(after.astype("M8[D]") - 1, 0, roll="backward"))
+
+
 def shared_step(native: Fraction, step: Fraction) -> Fraction:
     """The shortest multiple of `step` on which a history can be sampled."""
     return step if native == DAY and not step % WEEK else common_step(native, step)
@@ -90,10 +119,11 @@ def sample(history: xr.DataArray, step: Fraction) -> Sampled:
     rows, ticks = _trading_days(dates) if unit == DAY else _period_ends(dates, native, unit)
     stride = int(step / unit)
     cut_short = dates[-1] if unit != DAY and len(dates) - 1 not in rows[-1:] else None
+    weekends = unit == DAY and len(rows) < len(dates)
     if stride > 1 and len(ticks):
         due = (ticks - ticks[0]) % stride == 0
         rows, ticks = rows[due], ticks[due] // stride
-    return Sampled(step, dates[rows], ticks, history.values[rows], cut_short)
+    return Sampled(step, dates[rows], ticks, history.values[rows], cut_short, weekends)
 
 
 def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -60,6 +60,7 @@ class ForecastsSection(_Study):
     source: str
     level: Number | None = None
     pnl: str | None = None
+    loss: str | None = None
     var: str | None = None
     es: str | None = None
     lag: Count = 0

@@ -127,7 +127,7 @@ class _Work:
 
             def fit(residuals: Floats) -> Fit:
                 outcomes = filtered.outcomes(residuals[picks], compound=returns.kind == "price")
-                return Fit(Empirical(outcomes), filtered.parameters)
+                return Fit(Empirical(outcomes), filtered.parameters, filtered.doubt)
 
         best = fit(sample)
         if isinstance(best.law, Empirical) and (method == "historical" or question.steps == 1):

@@ -72,7 +72,7 @@ def fit_student(returns: Floats) -> Fit:
 def fit_filtered(returns: Floats) -> Fit:
     """Past shocks, rescaled to the coming step's volatility."""
     found = Filter.of(returns)
-    return Fit(Empirical(found.outcomes(found.residuals[None])), found.parameters)
+    return Fit(Empirical(found.outcomes(found.residuals[None])), found.parameters, found.doubt)
 
 
 FITS: dict[str, Callable[[Floats], Fit]] = {

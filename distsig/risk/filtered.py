@@ -13,6 +13,7 @@ from scipy import optimize, signal
 from distsig.risk.laws import Floats
 
 PATHS = 20_000
+_STALE = 5
 # A point is the persistence, the shocks' share of it, and the falls' share of that. The likelihood
 # can have a second peak.
 _STARTS = ((0.98, 0.07, 0.7), (0.7, 0.25, 0.5))
@@ -62,6 +63,7 @@ class Filter:
     residuals: Floats
     variance: float
     """Of the coming step."""
+    doubt: str | None = None
 
     @classmethod
     def of(cls, returns: Floats) -> "Filter":
@@ -78,7 +80,17 @@ class Filter:
         )
         weights = _weights(min(fits, key=lambda fit: fit.fun).x)
         variances = _variances(weights, squares)
-        return cls(centre, unit, weights, x / np.sqrt(variances[:-1]), float(variances[-1]))
+        still = int(np.argmax(returns[::-1] != 0))
+        doubt = f"The last {still} returns are 0. If the prices are stale, the VaR is too low."
+        residuals = x / np.sqrt(variances[:-1])
+        return cls(
+            centre,
+            unit,
+            weights,
+            residuals,
+            float(variances[-1]),
+            doubt if still >= _STALE else None,
+        )
 
     @property
     def parameters(self) -> dict[str, float]:

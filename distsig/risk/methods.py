@@ -5,12 +5,14 @@ from dataclasses import fields
 from typing import Any
 
 from distsig.core.checks import one_of
+from distsig.errors import InputError, suggest
 from distsig.risk.estimators import FITS
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.sampler import Sampler
 from distsig.risk.request import several
 
 METHODS = (*FITS, *MODELS)
+_OTHER_OPTIONS = ("methods", "levels", "window", "weights", "seed")
 
 
 def chosen_methods(methods: str | Sequence[str]) -> list[str]:
@@ -24,7 +26,12 @@ def chosen_methods(methods: str | Sequence[str]) -> list[str]:
 def sampler_from(options: Mapping[str, Any]) -> Sampler:
     """The sampler for the partition models, from a caller's remaining keywords."""
     known = [each.name for each in fields(Sampler)]
-    return Sampler(**{one_of("option", name, known): value for name, value in options.items()})
+    for name in options.keys() - known:
+        raise InputError(
+            f"Unknown option {name!r}. {suggest(name, [*known, *_OTHER_OPTIONS])} Options for "
+            "reading a file go to read_history."
+        )
+    return Sampler(**options)
 
 
 def fewest_returns(method: str) -> int:

@@ -64,7 +64,8 @@ def test_tasks_are_named_for_what_they_do():
     assert key_split(cube.data.name) == "simulate-gbm"
     with Callback(pretask=lambda key, *_: names.add(key_split(key))):
         distsig.measure_risk(cube)
-    assert names == {"quantiles", "merge"}  # Dask fuses each draw with the task that reads it
+    # Dask fuses each draw with the task that reads it.
+    assert names == {"quantiles", "tails", "merge"}
 
 
 def test_blas_has_one_thread_inside_tasks_only():

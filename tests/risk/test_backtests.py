@@ -164,6 +164,48 @@ def test_a_spreadsheets_file_is_read_as_meant(tmp_path):
     assert "negative throughout" in repr(result)
 
 
+def test_positive_losses_give_the_same_exceptions():
+    losses = book().assign(Loss=lambda table: -table["P&L"]).drop(columns="P&L")
+    assert exception_days(backtest_forecasts(losses, loss="Loss")) == ["04", "07"]
+    with pytest.warns(DistsigWarning, match="use --loss"):
+        backtest_forecasts(losses, pnl="Loss")
+
+
+@pytest.mark.parametrize(
+    ("header", "level"),
+    [("VAR_99_1D_USD", 0.99), ("VaR_95_1day", 0.95), ("VaR(2.5%)", 0.975), ("VaR 0.05", 0.95)],
+)
+def test_the_level_is_read_from_the_header(header, level):
+    assert backtest_forecasts(book().rename(columns={"VaR": header})).tests["level"][0] == level
+
+
+def test_the_level_chooses_among_several_columns():
+    table = book(**{"VaR 95%": 3.0, "ES 95%": 4.0, "ES 99%": 30.0, "VaR Breach": 0})
+    result = backtest_forecasts(table.rename(columns={"VaR": "VaR 99%"}), level=0.99)
+    assert result.settings["columns"] == {"pnl": "P&L", "var": "VaR 99%", "es": "ES 99%"}
+
+
+def test_accountants_negatives_are_losses(tmp_path):
+    rows = ["$ (2,383.00)", "2,383.00-", "-999", "12.50"]
+    text = "".join(f'2024-03-0{i + 4},"{cell}",900\n' for i, cell in enumerate(rows))
+    (tmp_path / "own.csv").write_text("Date,P&L,VaR\n" + text)
+    outcomes = backtest_forecasts(tmp_path / "own.csv").forecasts["outcome"]
+    assert outcomes.values.tolist() == [[-2383, -2383, -999, 12.5]]
+
+
+def test_a_mark_that_may_set_off_thousands_is_not_guessed_quietly(tmp_path):
+    file, text = (
+        tmp_path / "own.csv",
+        "Date;P&L;VaR\n2024-03-04;32.128;145.374\n2024-03-05;{};138.131",
+    )
+    file.write_text(text.format("-512"))
+    with pytest.raises(InputError, match="--decimal"):
+        backtest_forecasts(file)
+    file.write_text(text.format("-1.512"))
+    with pytest.warns(DistsigWarning, match="for a decimal mark"):
+        backtest_forecasts(file)
+
+
 def test_a_lag_pairs_each_forecast_with_the_next_profit():
     result = backtest_forecasts(book(VaR=[13.0, 11, 8, 30, 8, 25]), lag=1)
     assert exception_days(result) == ["06"]
@@ -178,6 +220,10 @@ def test_a_lag_pairs_each_forecast_with_the_next_profit():
         (book(ES=9.0), "'ES' is less than the VaR"),
         (book(**{"Actual PnL": 1.0}), "which column is the profit or loss.*--pnl"),
         (book().rename(columns={"VaR": "limit"}), "which column is the VaR"),
+        (book().rename(columns={"VaR": "VaR limit"}), "which column is the VaR"),
+        (book().rename(columns={"P&L": "Loss/(Gain)"}), "sign of a loss.*--loss"),
+        (book().rename(columns={"VaR": "VaR (99,1)"}), "not clear from.*--level"),
+        (book(Confidence=0.95), "not read from 'Confidence'"),
     ],
 )
 def test_doubtful_tables_are_refused(table, message):
@@ -189,7 +235,11 @@ def test_doubtful_tables_are_refused(table, message):
     ("table", "message"),
     [
         (book(VaR=0.02), "their units"),
-        (book(**{"P&L": 4.0}), "never negative"),
+        (book(**{"P&L": 4.0}), "no loss at all"),
+        (book(ES=[30, 30, 30, 30, np.nan, np.nan]), "'ES' is not tested: it is missing on 2"),
+        (book(VaR=[np.nan, np.nan, 10, 10, 8, 25]), "Left out 2 row"),
+        (book(VaR=[10, 0, 10, 10, 8, 25]), "is 0 on 1 date"),
+        (book().rename(columns={"VaR": "10-day VaR"}), "is for 10 days"),
         (book(**{"ES 97.5": 30.0}), "needs a VaR at its own level"),
     ],
 )

@@ -153,6 +153,14 @@ def test_stale_prices_are_not_passed_off_as_safe():
             ),
             methods="student-t",
         )
+    with pytest.warns(DistsigWarning, match="last 20 returns are 0"):
+        estimate_risk(daily_history(np.append(RETURNS[:200], np.zeros(20))), methods="fhs")
+
+
+def test_dropped_weekends_are_mentioned():
+    prices = daily_history(RETURNS[:200])
+    prices.index = pd.date_range("2020-01-01", periods=len(prices))
+    assert "Friday to Monday" in repr(estimate_risk(prices, methods="historical", levels=0.9))
 
 
 @pytest.mark.parametrize(

@@ -181,8 +181,10 @@ def test_a_cluster_and_other_blocks_give_the_same_numbers(cube, client):
         ({"flows": [{"amount": 1}]}, "'at' for a single payment"),
         ({"flows": [{"amount": 1, "every": "1y", "start": "3y", "end": "2y"}]}, "before the first"),
         ({"flows": [{"amount": 1, "every": "1y", "growth": 2}]}, "growth"),
-        ({"flows": [{"amount": 1, "every": "1mo"}]}, "time between payments"),
-        ({"flows": [{"amount": 1, "at": "1y", "index": "cpi"}]}, "no asset 'cpi'"),
+        ({"flows": [{"amount": 0.1, "every": "1mo"}]}, "time between payments"),
+        ({"flows": [{"amount": 0.1, "at": "1y", "index": "cpi"}]}, "no asset 'cpi'"),
+        ({"flows": [{"amount": -2000, "every": "1y"}]}, "set 'initial' too"),
+        ({"flows": [{"amount": 1, "every": "1y", "start": "0y"}]}, "payment at time 0"),
         ({"initial": 0}, "Nothing is ever invested"),
         ({"rebalancing": "1y"}, "Did you mean 'rebalance'"),
     ],
@@ -194,4 +196,6 @@ def test_bad_strategies_are_refused_before_any_work(cube, no_compute, keys, mess
 
 def test_a_flow_past_the_end_is_pointed_out(cube):
     with pytest.warns(DistsigWarning, match="never paid"):
-        portfolio_wealth(cube, Strategy(weights=MIX, flows={"amount": 1, "at": "5y"}))
+        portfolio_wealth(cube, Strategy(weights=MIX, flows={"amount": 0.1, "at": "5y"}))
+    with pytest.warns(DistsigWarning, match="never traded"):
+        portfolio_wealth(cube, Strategy(weights=MIX, glide={"1y": {"bond": 1}}, rebalance="20y"))

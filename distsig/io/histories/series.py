@@ -38,9 +38,15 @@ class Series:
 
 
 def read_series(
-    path: PathLike, wanted: Sequence[str] | None, spelling: Spelling, *, ohlc: bool
+    path: PathLike,
+    wanted: Sequence[str] | None,
+    spelling: Spelling,
+    *,
+    ohlc: bool,
+    codes: Sequence[float] = _MISSING_CODES,
 ) -> tuple[list[Series], list[str]]:
-    """A file's usual series, or those of the `wanted` that it has; and the names of all."""
+    """A file's usual series, or those of the `wanted` that it has; and the names of all. `codes`
+    are the numbers that stand for a missing value."""
     found, names = [], []
     for table in locate_tables(read_sheet(path, spelling)):
         contents = find_contents(table)
@@ -51,7 +57,7 @@ def read_series(
             spots = (matching(name, [column.name for column in every]) for name in wanted)
             chosen, notes = [every[spot[0]] for spot in spots if spot], []
         if chosen:
-            reader = _Reader(table, spelling)
+            reader = _Reader(table, spelling, codes)
             for column in chosen:
                 series = reader.read(column, ohlc=ohlc)
                 series.source, series.stem = str(path), table.sheet.stem
@@ -62,8 +68,8 @@ def read_series(
 
 
 class _Reader:
-    def __init__(self, table: DatedTable, spelling: Spelling) -> None:
-        self._table, self._decimal = table, spelling.decimal
+    def __init__(self, table: DatedTable, spelling: Spelling, codes: Sequence[float]) -> None:
+        self._table, self._decimal, self._codes = table, spelling.decimal, codes
         cells = [as_label(row.at(table.date_column)) for row in table.rows]
         self.dates: Dates = settle_dates(table.stamps, cells, spelling.dates, self._where)
         self.doubts = []
@@ -122,7 +128,7 @@ class _Reader:
                     f"{self._where(rows[i])}: {as_label(cell)[:60]!r} in {series.name!r} is not a "
                     f"number{how}. Correct it, or choose other columns with --column."
                 )
-            numbers[i] = np.nan if value in _MISSING_CODES else value
+            numbers[i] = np.nan if value in self._codes else value
             if value:
                 signs[found.percent] = rows[i]
         if len(signs) > 1:

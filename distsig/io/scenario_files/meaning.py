@@ -136,8 +136,16 @@ def _recipe(raw: Raw, index: int, sample: Floats, said: Said, step: Fraction) ->
         raw.notes.append("The factors have no time 0, so 1 was put before them.")
         return _Recipe(values, kind, 1.0, scale=scale)
     if said.initial is not None:
-        if from_zero or (shared and start[0] == said.initial):
-            raise InputError(f"{name!r} has a time 0 already, so --initial does not apply.")
+        aside = "--initial is an asset's value at time 0; a portfolio's is --wealth."
+        if from_zero or (
+            shared and (start[0] == said.initial or (kind == "price" and len(start) > 1))
+        ):
+            raise InputError(f"{name!r} has a time 0 already, so --initial does not apply. {aside}")
+        if kind == "price" and not 0.2 * said.initial < np.median(start) < 5 * said.initial:
+            raise InputError(
+                f"{name!r} is near {np.median(start):.4g} after one step, so it cannot have begun "
+                f"at {said.initial:g}. {aside}"
+            )
         raw.notes.append(f"Put the initial value {said.initial:g} before {name!r}.")
         return _Recipe(values, kind, said.initial)
     if not shared and not from_zero and raw.kinds is None:

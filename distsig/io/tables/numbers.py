@@ -21,6 +21,7 @@ _CURRENCY = r"(?:[a-z]{0,2}\$|[€£¥₹₽₩₺]|usd|eur|gbp|chf|jpy|cad|aud|
 _DRESSED = re.compile(
     rf"([-+]?) ?(?:{_CURRENCY} ?)?([-+]?[0-9.,][0-9.,' ]*?(?:e[-+]?[0-9]+)?) ?(?:{_CURRENCY}|(%))?"
 )
+_ACCOUNTING = re.compile(rf"({_CURRENCY} ?)?\((.*)\)|([0-9][0-9.,' ]*)-")
 _POINT = re.compile(
     r"[-+]?(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[,' ][0-9]{2,3})*[,' ][0-9]{3})(?:\.[0-9]*)?|\.[0-9]+)"
     r"(?:e[-+]?[0-9]+)?"
@@ -51,8 +52,8 @@ def readings(cell: Cell) -> Readings:
     text = cell[:401].translate(_ASCII).lower()
     if re.fullmatch("[-+]?inf(inity)?", text):
         return Readings(float(text), float(text))
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
+    if negative := _ACCOUNTING.fullmatch(text):
+        text = "-" + "".join(negative.groups(""))
     match = _DRESSED.fullmatch(text) if len(text) <= 400 else None
     if match is None:
         return Readings(None, None)
@@ -114,7 +115,9 @@ def decimal_mark(
     if used == {"."} and separator == ",":
         return ".", []
     # Beside 998, the cell 1.002 may well be a thousand and two.
-    hundreds = any(isinstance(c, str) and re.fullmatch("[1-9][0-9]{2}", c) for c in cells)
+    hundreds = any(
+        isinstance(c, str) and re.fullmatch(r"\D{0,5}[1-9]\d\d\D{0,5}", c) for c in cells
+    )
     if not hundreds and (used == {"."} or (used == {","} and separator == ";")):
         mark = used.pop()
         return mark, [f"Took the {mark!r} in {doubtful[0]} for a decimal mark (--decimal)."]

@@ -1,6 +1,6 @@
 """Backtests of forecasts that the user made."""
 
-import re
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -12,15 +12,16 @@ import pandas as pd
 from distsig.core.checks import whole_number
 from distsig.errors import DistsigWarning, InputError
 from distsig.io.display import percent
-from distsig.io.forecast_file import read_forecasts
+from distsig.io.forecast_file import Forecasts, read_forecasts
+from distsig.io.forecast_headers import is_aside, may_be_losses, named_days, named_level
 from distsig.io.history import date_span
 from distsig.io.tables.sheet import Spelling
+from distsig.io.tables.words import tokens
 from distsig.risk.backtests.result import BacktestResult, label_forecasts, score_forecasts
 from distsig.risk.backtests.shortfall import assumed_terms
 from distsig.risk.laws import tail_sizes
 from distsig.risk.request import confidence_levels
 
-_LEVEL_IN_NAME = re.compile(r"(?<![\d.,])(?:0[.,])?(9\d)[.,_]?(\d{1,2})?(?!\d)")
 _UNIT_MISMATCH = 20
 
 
@@ -29,6 +30,7 @@ def backtest_forecasts(
     *,
     level: float | None = None,
     pnl: str | None = None,
+    loss: str | None = None,
     var: str | None = None,
     es: str | None = None,
     lag: int = 0,
@@ -51,6 +53,8 @@ def backtest_forecasts(
     pnl, var, es
         The columns, if their headers do not tell. A loss is a negative profit. VaR and ES are in
         the same unit, all positive or all negative.
+    loss
+        In place of `pnl`, a column whose losses are positive.
     lag
         1 if a row's forecast is for the next row's profit.
     seed
@@ -66,7 +70,7 @@ def backtest_forecasts(
        exceptions   zone
     0           1  green
     """
-    columns = {"pnl": pnl, "var": var, "es": es}
+    columns = {"pnl": pnl, "loss": loss, "var": var, "es": es}
     reading = {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding}
     options = {"since": since, "until": until, **columns, **reading}
     return plan_forecasts(source, level=level, lag=lag, seed=seed, **options)()
@@ -78,15 +82,21 @@ def plan_forecasts(
     """Read and check the forecasts now, and return the work that tests them."""
     lag, seed = whole_number("lag", lag, minimum=0), whole_number("seed", seed, minimum=0)
     columns = {role: options.pop(role, None) for role in ("pnl", "var", "es")}
+    if (loss := options.pop("loss", None)) is not None:
+        if columns["pnl"] is not None:
+            raise InputError("Give either --pnl or --loss.")
+        columns["pnl"] = loss
     span = date_span(options.pop("since", None), options.pop("until", None))
-    table, names, notes = read_forecasts(source, columns, lag, span, Spelling(**options))
-    named = {role: _named_level(name) for role, name in names.items() if role != "pnl"}
-    (level,) = confidence_levels([(named["var"] or 0.99) if level is None else level])
-    cautions = []
-    if named["var"] not in (None, level):
-        cautions.append(f"The column {names['var']!r} is tested at {percent(level)}, as asked.")
-    if named.get("es") not in (None, named["var"] or level) and columns["es"] is None:
-        cautions.append(f"{names.pop('es')!r} is not tested: it needs a VaR at its own level.")
+    found = read_forecasts(source, columns, level, lag, span, Spelling(**options))
+    table, names, notes = found.table.copy(), found.columns, found.notes
+    level = _level(found, level)
+    cautions = [*found.doubts, *_mismatches(found, level)]
+    if loss is not None:
+        table["pnl"] = 0.0 - table["pnl"]
+    elif may_be_losses(names["pnl"]):
+        cautions.append(f"Positive {names['pnl']!r} was read as profit. If it is loss, use --loss.")
+    if "es" in table and columns["es"] is None and _at_another_level(names["es"], level):
+        cautions[-1] = f"{names.pop('es')!r} is not tested: it needs a VaR at its own level."
         del table["es"]
     for role in table.columns.drop("pnl"):
         if (table[role] <= 0).all() and table[role].any():
@@ -97,26 +107,59 @@ def plan_forecasts(
     if not 1 / _UNIT_MISMATCH < size < _UNIT_MISMATCH:
         cautions.append("The profits and the VaR differ so much in size that their units may too.")
     if (table["pnl"] >= 0).all():
-        cautions.append(f"{names['pnl']!r} is never negative. Losses must have a minus sign.")
+        cautions.append(f"{names['pnl']!r} shows no loss at all. Check its signs.")
+    if zeros := int((table["var"] == 0).sum()):
+        cautions.append(f"{names['var']!r} is 0 on {zeros:,} date(s). Is it missing there?")
     if "es" in table:
         notes.append("The ES p-value takes a loss's excess over the VaR to be exponential.")
     row = "its own row" if not lag else f"{lag} row(s) above"
+    sign = "negative" if loss is None else "positive"
     notes.insert(
-        0, f"Each {names['pnl']!r} is compared with the {names['var']!r} in {row} (--lag)."
+        0,
+        f"Each {names['pnl']!r}, whose losses are {sign}, is compared with the {names['var']!r} in "
+        f"{row} (--lag).",
     )
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=3)
     return partial(_test, table, names, level, {"lag": lag, "seed": seed}, cautions, notes)
 
 
-def _named_level(header: str) -> float | None:
-    """The level in a header.
+def _level(found: Forecasts, given: float | None) -> float:
+    if given is not None:
+        return confidence_levels([given])[0]
+    header = found.columns["var"]
+    named = named_level(header)
+    stated = [h for h in found.headers if {"confidence", "level", "alpha"} & set(tokens(h))]
+    if math.isnan(named or 0) or (named is None and stated):
+        where = f"is not clear from {header!r}" if named else f"is not read from {stated[0]!r}"
+        raise InputError(f"The level of the VaR {where}. Give it with --level, as in 0.99.")
+    origin = "as its header says" if named else "since its header names no level"
+    found.notes.append(f"The VaR is tested at {percent(named or 0.99)}, {origin} (--level).")
+    return named or 0.99
 
-    >>> [_named_level(each) for each in ("VaR 97.5%", "var_95", "es975", "VaR 0.99", "VaR 1d")]
-    [0.975, 0.95, 0.975, 0.99, None]
-    """
-    found = _LEVEL_IN_NAME.search(re.sub(r"_\d+d\b", "", header))
-    return float(f"0.{found[1]}{found[2] or ''}") if found else None
+
+def _at_another_level(header: str, level: float) -> bool:
+    named = named_level(header)
+    return named is not None and not math.isnan(named) and named != level
+
+
+def _mismatches(found: Forecasts, level: float) -> list[str]:
+    """What the headers say against the test. Any word on the level of the ES comes last."""
+    names, spacing = found.columns, np.median(np.diff(found.table.index.values))
+    cautions = [
+        f"{n!r} does not look like one period's figure." for n in names.values() if is_aside(n)
+    ]
+    days = named_days(names["var"]) or 1
+    if days > 1 and spacing < np.timedelta64(days, "D"):
+        cautions.append(
+            f"{names['var']!r} is for {days} days, but the rows are closer than that. Either the "
+            "profits are over a shorter time, or they overlap; the tests hold for neither."
+        )
+    return cautions + [
+        f"The column {name!r} is tested at {percent(level)}, as asked."
+        for role, name in names.items()
+        if role != "pnl" and _at_another_level(name, level)
+    ]
 
 
 def _check_losses(table: pd.DataFrame, names: dict[str, str]) -> None:

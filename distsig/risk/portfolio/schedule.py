@@ -37,6 +37,12 @@ class Schedule:
         trades = np.zeros(grid.steps + 1, bool)
         if strategy.rebalance is not None:
             trades[:: _steps(strategy.rebalance, grid, "rebalancing period")] = True
+            if not trades[1:-1].any() and strategy.glide:
+                warnings.warn(
+                    f"The glide path is never traded: the scenarios end by {strategy.rebalance}.",
+                    DistsigWarning,
+                    stacklevel=2,
+                )
         amounts: dict[int, Floats] = {}
         for flow in strategy.flows:
             index = -1 if flow.index is None else layout.position(flow.index)

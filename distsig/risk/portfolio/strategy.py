@@ -1,5 +1,6 @@
 """What an investor holds, when it is traded, and what is paid in and out."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -8,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
@@ -43,6 +45,13 @@ class Flow(Settings):
     end: Span | None = None
     growth: Annotated[Number, Field(gt=-1, lt=1)] = 0
     index: str | None = None
+
+    @field_validator("at", "start", mode="before")
+    @classmethod
+    def _after_time_0(cls, time: Any) -> Any:
+        if re.fullmatch(r"0+ *[a-z]*", str(time)):
+            raise ValueError("Add a payment at time 0 to 'initial', and start a period later.")
+        return time
 
     @model_validator(mode="after")
     def _once_or_regular(self) -> Self:
@@ -128,6 +137,8 @@ class Strategy(Settings):
             raise ValueError("The glide path has two targets for one time.")
         if not self.initial and not any(flow.amount > 0 for flow in self.flows):
             raise ValueError("Nothing is ever invested. Set 'initial', or add a flow that pays in.")
+        if "initial" not in self.model_fields_set and any(abs(f.amount) >= 1 for f in self.flows):
+            raise ValueError("The flows are sums of money, so set 'initial' too, if only to 0.")
         return self
 
     @property
