@@ -17,7 +17,8 @@ import numpy as np
 from timing import machine, peak_megabytes, race
 
 import distsig
-from distsig.jobs.cluster import connect
+from distsig.jobs.clusters.connect import connect
+from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.plan import plan_job
 from distsig.models import GBM
 from distsig.signatures.path_kernels import SignatureKernel
@@ -63,7 +64,10 @@ def matrix() -> None:
     import pysiglib  # here, or each worker would load it, and torch with it
 
     paths = yearly_paths(20_000)
-    with tempfile.TemporaryDirectory() as folder, connect(workers=2, memory_limit="2GB") as client:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        connect(ClusterSection(workers=2, memory_limit="2GB")) as client,
+    ):
         start = time.perf_counter()
         gram = distsig.gram_matrix(paths, out=Path(folder, "gram.zarr"))
         seconds, peak = time.perf_counter() - start, max(client.run(peak_megabytes).values())
@@ -77,7 +81,7 @@ def million() -> None:
     """Against 40 years drawn from the same model."""
     (candidate,) = plan_job(Path(__file__).parents[1] / "configs/million.yaml").candidates
     history = distsig.simulate(candidate.model, paths=1, horizon="40y", seed=2)
-    with connect(workers=2, memory_limit="2GB") as client:
+    with connect(ClusterSection(workers=2, memory_limit="2GB")) as client:
         start = time.perf_counter()
         result = distsig.validate(candidate.cube, history)
         seconds, peak = time.perf_counter() - start, max(client.run(peak_megabytes).values())

@@ -18,7 +18,8 @@ from pyarrow import csv
 from timing import machine, peak_megabytes
 
 import distsig
-from distsig.jobs.cluster import connect
+from distsig.jobs.clusters.connect import connect
+from distsig.jobs.clusters.settings import ClusterSection
 
 POINTS, ASSETS = 241, 4
 BYTES_A_PATH = {"paths in rows": 2_400, "long, by path": 12_000, "long, by time": 12_000}
@@ -52,7 +53,7 @@ def measure(folder: Path, layout: str, gigabytes: float) -> None:
     file, store = folder / "scenarios.csv", folder / "scenarios.zarr"
     paths = write(file, layout, gigabytes)
     size = file.stat().st_size / 1e9
-    with connect(workers=2, memory_limit="1GB") as client:
+    with connect(ClusterSection(workers=2, memory_limit="1GB")) as client:
         start = time.perf_counter()
         cube = distsig.save_scenarios(distsig.open_scenarios(file), store)
         seconds = time.perf_counter() - start

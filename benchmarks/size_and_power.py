@@ -10,7 +10,8 @@ import sys
 from paper_settings import SETTINGS
 
 import distsig
-from distsig.jobs.cluster import connect
+from distsig.jobs.clusters.connect import connect
+from distsig.jobs.clusters.settings import ClusterSection
 from distsig.models import FBM, GBM, LMARCH
 
 EQUITY = {"assets": "equity", "drift": 0.08, "volatility": 0.16}
@@ -48,7 +49,7 @@ def power() -> None:
 
 
 if __name__ == "__main__":
-    with connect():
+    with connect(ClusterSection()):
         for study in (power, size):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 study()

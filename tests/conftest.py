@@ -1,10 +1,13 @@
 import os
 from pathlib import Path
 from types import SimpleNamespace
+from uuid import uuid4
 
 import dask
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests import services
 
 settings.register_profile(
     "distsig",
@@ -45,6 +48,20 @@ def no_compute():
 
     with dask.config.set(scheduler=refuse):
         yield
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with services.s3_server("127.0.0.1") as environment:
+        yield environment
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """The URL of an empty folder on an S3 server, whose keys are in the environment."""
+    for name, value in s3_server.items():
+        monkeypatch.setenv(name, value)
+    return f"s3://{services.BUCKET}/{uuid4().hex}"
 
 
 @pytest.fixture(scope="session")

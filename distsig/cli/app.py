@@ -18,9 +18,11 @@ from distsig.cli import (
     risk_commands,
     validation_commands,
 )
-from distsig.cli.messages import messages_on_stderr
+from distsig.cli.messages import messages_on_stderr, say
 from distsig.cli.options import with_groups
 from distsig.errors import DistsigError, InputError
+
+_STOPS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -63,14 +65,23 @@ def _program(
 
 
 def _fail(message: object, code: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
+    say(f"Error: {message}")
     sys.exit(code)
 
 
+def _stop(number: int, frame: object) -> None:
+    """Unwinding, unlike a signal's default action, shuts a cluster down and frees a run's lock."""
+    for each in _STOPS:  # so that a second signal cannot cut that short
+        signal.signal(each, signal.SIG_IGN)
+    _fail(f"stopped by {signal.Signals(number).name}.", 128 + number)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line, and exit: 0 done, 1 failed, 2 bad input or usage."""
-    # Unwinding, unlike the default action, shuts a local cluster down.
-    previous = signal.signal(signal.SIGTERM, lambda *_: _fail("stopped by SIGTERM.", 143))
+    """Run the command line, and exit: 0 done, 1 failed, 2 bad input or usage, 3 a gate missed."""
+    previous = {each: signal.getsignal(each) for each in _STOPS}
+    for each, handler in previous.items():
+        if handler != signal.SIG_IGN:  # as SIGHUP is under nohup
+            signal.signal(each, _stop)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")
@@ -84,4 +95,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("out of memory. Use fewer steps or assets, or smaller blocks.", 1)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)

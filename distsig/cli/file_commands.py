@@ -56,12 +56,12 @@ def export(
 ) -> None:
     """Write scenarios in another format, or import them into a store."""
     from distsig.cli.session import session
-    from distsig.core.files import local_path
+    from distsig.core.places import place
     from distsig.io.export import check_export
     from distsig.io.scenarios import scenario_files
 
     to_store = Path(out).suffix.lower() == ".zarr"
-    if local_path(out) in map(local_path, scenario_files(scenarios)):
+    if place(out) in map(place, scenario_files(scenarios)):
         raise InputError(f"{out} is the input itself. Choose another name.")
     if not to_store:
         check_export(out, layout, overwrite=overwrite)

@@ -5,18 +5,37 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
+from distsig.core.credentials import redact
 from distsig.errors import DistsigWarning
 
 _said: set[str] = set()
+_stamped = False
+
+
+def say(message: object) -> None:
+    """Print to standard error, without any credential. The stream is looked up each time, because
+    a progress bar redirects it."""
+    text = redact(message)
+    if _stamped:
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        text = "\n".join(f"{now} {line}" for line in text.splitlines())
+    print(text, file=sys.stderr, flush=True)
+
+
+def timestamps() -> None:
+    """Begin each of this command's lines with the time, unless they go to a terminal."""
+    global _stamped
+    _stamped = not sys.stderr.isatty()
 
 
 def say_once(label: str, message: object) -> None:
     """Print to standard error, unless this command has said it already."""
     if str(message) not in _said:
         _said.add(str(message))
-        print(f"{label}: {message}", file=sys.stderr)
+        say(f"{label}: {message}")
 
 
 def print_json(data: Any) -> None:
@@ -27,17 +46,17 @@ def print_json(data: Any) -> None:
 
 
 class _ToStderr(logging.Handler):
-    """Looks the stream up each time, because a progress bar redirects it."""
-
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        say(record.getMessage())
 
 
 @contextmanager
 def messages_on_stderr() -> Iterator[None]:
     """Show distsig's logs and warnings plainly while a command runs."""
+    global _stamped
     logger, handler, usual = logging.getLogger("distsig"), _ToStderr(), warnings.showwarning
     _said.clear()
+    _stamped = False
 
     def show(message: Any, category: type[Warning], *args: Any, **keywords: Any) -> None:
         if not issubclass(category, DistsigWarning):

@@ -44,6 +44,9 @@ class Cluster:
     workers: Annotated[int | None, _on_cluster("N", "Start a local cluster of N processes.")] = None
     memory_limit: Annotated[str | None, _on_cluster("SIZE", "For each of them, as in 2GB.")] = None
     scheduler: Annotated[str | None, _on_cluster("ADDRESS", "Use a running Dask scheduler.")] = None
+    cluster: Annotated[
+        str | None, _on_cluster("FILE.yaml", "A cluster section: SLURM, TLS, a timeout and more.")
+    ] = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -63,9 +66,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def call(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in fields(group)})
-        command(**given)
+        made = {n: g(**{f.name: given.pop(f.name) for f in fields(g)}) for n, g in groups.items()}
+        command(**given, **made)
 
     call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     call.__annotations__ = {each.name: each.annotation for each in flat}

@@ -1,6 +1,7 @@
 """Replacing files and folders so that a failure loses nothing."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 from uuid import uuid4
@@ -8,6 +9,7 @@ from uuid import uuid4
 from distsig.errors import InputError, RunError, StoreError
 
 PathLike = str | os.PathLike[str]
+_DRAFT = re.compile(r"\.[0-9a-f]{32}\.draft|.+\.[0-9a-f]{32}\.partial|\.DS_Store")
 
 
 def local_path(path: object) -> Path:
@@ -15,7 +17,9 @@ def local_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"Expected the path of a file or folder, not {path!r}.")
     if "://" in os.fspath(path):
-        raise InputError("distsig reads and writes local paths only, not URLs.")
+        raise InputError(
+            "Only scenario stores and run folders can be given as URLs. Use a local file."
+        )
     return Path(path).expanduser().resolve()
 
 
@@ -29,32 +33,55 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     return target
 
 
-def is_free(folder: Path) -> bool:
-    """Whether nothing is there, or only an empty folder."""
-    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+def is_draft(name: str) -> bool:
+    """Whether a file is one that a killed write, or a file browser, left behind."""
+    return bool(_DRAFT.fullmatch(name))
+
+
+def free_space(target: Path) -> int:
+    """The bytes left on the disk that holds, or would hold, a path."""
+    return shutil.disk_usage(next(p for p in (target, *target.parents) if p.exists())).free
 
 
 def check_space(target: Path, needed: int) -> None:
     """Refuse to begin writing scenarios that the disk cannot hold."""
-    free = shutil.disk_usage(next(p for p in (target, *target.parents) if p.exists())).free
+    free = free_space(target)
     if needed > free:
         raise StoreError(
-            f"The data needs {needed / 1e9:,.1f} GB, but the disk of {target} has "
-            f"{free / 1e9:,.1f} GB free. Make room, or use fewer paths."
+            f"The data needs {format_bytes(needed)}, but the disk of {target} has "
+            f"{format_bytes(free)} free. Make room, or use fewer paths."
         )
+
+
+def format_bytes(count: float) -> str:
+    """A size in decimal units.
+
+    >>> format_bytes(9.64e9), format_bytes(250_000)
+    ('9.6 GB', '250.0 kB')
+    """
+    unit, name = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
+    return f"{count / unit:,.1f} {name}"
+
+
+def write_bytes(target: Path, data: bytes) -> None:
+    """Write a file whole or not at all, even if the power fails."""
+    draft = target.with_name(f".{uuid4().hex}.draft")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> Path:
     """Write a UTF-8 file whole or not at all."""
     target = check_writable(path, overwrite=overwrite)
-    draft = target.with_name(f".{uuid4().hex}.draft")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(text, encoding="utf-8", newline="")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_bytes(target, text.encode())
     except OSError as error:
         raise RunError(f"Could not write {path}: {error.strerror or error}.") from error
     return target
@@ -70,33 +97,3 @@ def read_text(path: PathLike) -> str:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except OSError as error:
         raise InputError(f"Could not read {path}: {error.strerror or error}.") from None
-
-
-def staged(folder: Path) -> Path:
-    """Where a folder's replacement is built."""
-    return folder.with_name(folder.name + ".distsig-new")
-
-
-def retired(folder: Path) -> Path:
-    """Where a folder waits, for an instant, while its replacement moves in."""
-    return folder.with_name(folder.name + ".distsig-old")
-
-
-def swap_in(folder: Path) -> None:
-    """Put the staged replacement in a folder's place, and delete the old contents last."""
-    folder.rename(retired(folder))
-    try:
-        staged(folder).rename(folder)
-    finally:
-        recover_swap(folder)
-
-
-def recover_swap(folder: Path) -> None:
-    """Tidy up after `swap_in`, even one that was killed: undo it or see it through."""
-    old = retired(folder)
-    if not old.is_dir():
-        return
-    if not folder.exists():
-        old.rename(folder)
-    elif not staged(folder).exists():
-        shutil.rmtree(old)

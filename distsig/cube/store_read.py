@@ -1,7 +1,6 @@
 """Opening a scenario store, and refusing one that is not whole."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -10,11 +9,14 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike, local_path, retired
+from distsig.core.credentials import cause
+from distsig.core.files import PathLike
+from distsig.core.places import Place, place
 from distsig.cube import store_format
 from distsig.cube.schema import DIMS, check_cube
 from distsig.cube.store_format import VARIABLE
-from distsig.errors import DistsigError, StoreError
+from distsig.cube.store_swap import readable
+from distsig.errors import InputError, StoreError
 
 _REMEDY = "Restore it from a backup, or save the scenarios again with overwrite."
 
@@ -23,7 +25,7 @@ _REMEDY = "Restore it from a backup, or save the scenarios again with overwrite.
 class StoredBlocks:
     """A worker's handle on one particular store."""
 
-    folder: Path
+    folder: Place
     identity: str
 
     def open(self, *, writable: bool = False) -> Any:
@@ -36,31 +38,32 @@ class StoredBlocks:
             )
         if record.identity != self.identity:
             raise StoreError(f"The store {self.folder} was replaced while in use. Open it again.")
-        return store_format.open_values(self.folder, writable=writable)
+        with self.folder.using("open"):
+            return store_format.open_values(self.folder, writable=writable)
 
     def read(self, block_id: tuple[int, ...]) -> NDArray[Any]:
         """One block, with its checksum verified."""
         array = self.open()
         paths = store_format.block_slice(array, block_id[0])
         file = store_format.block_file(self.folder, block_id[0])
-        try:
-            values = array[paths]
-            file.stat()  # Zarr reads a missing chunk as the fill value, without a word
-        except (ValueError, OSError) as error:
-            fault = "is missing" if isinstance(error, FileNotFoundError) else "fails its checksum"
+        with file.using("load"):
+            try:
+                # Zarr reads a missing chunk as the fill value, without a word.
+                values, fault = array[paths], None if file.is_file() else "is missing"
+            except ValueError:
+                fault = "fails its checksum"
+        if fault:
             raise StoreError(
                 f"The store {self.folder} is corrupt: {VARIABLE}/{file.name} (paths {paths.start} "
                 f"to {paths.stop - 1}) {fault}. {_REMEDY}"
-            ) from error
+            )
         self.open()
         return np.asarray(values)
 
 
-def open_store(path: PathLike) -> xr.DataArray:
+def open_store(path: PathLike | Place) -> xr.DataArray:
     """Open a store written by `save_scenarios` as a lazy cube."""
-    folder = local_path(path)
-    if not folder.exists() and retired(folder).is_dir():
-        folder = retired(folder)  # an overwrite was killed between its two renames
+    folder = readable(place(path))
     if not folder.exists():
         raise StoreError(f"There is no file or folder {path}.")
     record = store_format.read_record(folder)
@@ -74,13 +77,13 @@ def open_store(path: PathLike) -> xr.DataArray:
         return _lazy_cube(StoredBlocks(folder, record.identity))
     except StoreError:
         raise
-    except (DistsigError, OSError, ValueError, KeyError, TypeError) as error:
+    except (InputError, OSError, ValueError, KeyError, TypeError) as error:
         raise StoreError(
-            f"The store {folder} is corrupt: its labels cannot be read ({error}). {_REMEDY}"
+            f"The store {folder} is corrupt: its labels cannot be read ({cause(error)}). {_REMEDY}"
         ) from error
 
 
-def _check_whole(folder: Path, record: store_format.Record) -> None:
+def _check_whole(folder: Place, record: store_format.Record) -> None:
     if not record.complete and not (folder / VARIABLE / "zarr.json").exists():
         raise StoreError(f"The store {folder} is unfinished. Run the same save again.")
     absent, count = store_format.absent_blocks(folder)
@@ -104,9 +107,9 @@ def _lazy_cube(blocks: StoredBlocks) -> xr.DataArray:
         chunks=normalize_chunks(array.chunks, array.shape),
         dtype=array.dtype,
         meta=np.empty((0, 0, 0), array.dtype),
-        name=f"read-{blocks.identity}",
+        name=f"read-scenarios-{blocks.identity}",
     )
-    with xr.open_zarr(blocks.folder, chunks=None, consolidated=True) as stored:
+    with xr.open_zarr(blocks.folder.zarr_store(), chunks=None, consolidated=True) as stored:
         template = stored[VARIABLE]
         labels = {name: label.variable.compute() for name, label in template.coords.items()}
         attributes = template.attrs

@@ -1,7 +1,7 @@
 """Saving a cube: block by block, resumable, and never at the cost of what is already there."""
 
-import shutil
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dask.array as da
@@ -10,23 +10,19 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from distsig.core.files import (
-    PathLike,
-    check_space,
-    is_free,
-    local_path,
-    recover_swap,
-    staged,
-    swap_in,
-)
+from distsig.core.files import PathLike, check_space
+from distsig.core.places import Local, Place, place
 from distsig.cube import store_format
 from distsig.cube.execute import compute
 from distsig.cube.schema import Layout, as_blocks, check_cube
 from distsig.cube.store_read import StoredBlocks, open_store
+from distsig.cube.store_swap import recover_swap, staged, swap_in
 from distsig.errors import RunError, StoreError, listing
 
 
-def save_scenarios(cube: xr.DataArray, path: PathLike, *, overwrite: bool = False) -> xr.DataArray:
+def save_scenarios(
+    cube: xr.DataArray, path: PathLike | Place, *, overwrite: bool = False
+) -> xr.DataArray:
     """Compute a cube into a Zarr store, and return the stored cube.
 
     If a save is interrupted, the same call resumes it and computes only the missing blocks.
@@ -37,40 +33,59 @@ def save_scenarios(cube: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
         The scenarios. They are stored in their own precision, which for `simulate` is float32
         unless asked otherwise.
     path
-        A local folder, which every worker must be able to reach.
+        A folder, or a URL such as ``s3://bucket/name.zarr``. Every worker must be able to reach it.
     overwrite
         Replace a store that distsig wrote. The old one stays readable until the new one is whole.
         No other folder or file is ever replaced.
     """
-    folder = local_path(path)
-    if is_free(folder):  # before planning, which for an absurd request takes long itself
-        check_space(folder, check_cube(cube)[0].nbytes)
+    folder = place(path)
+    if folder.is_free():  # before planning, which for an absurd request takes long itself
+        check_room(folder, check_cube(cube)[0].nbytes)
     plan = _Plan(cube)
     try:
         recover_swap(folder)
         target = _choose_target(folder, plan.fingerprint, overwrite)
         plan.fill(target)
         if target != folder:
-            _check_replaceable(folder)
+            check_replaceable(folder)
             swap_in(folder)
-    except OSError as error:
-        raise RunError(
-            f"Could not write {folder}: {error.strerror or error}. Once that is put right, run the "
-            "same save again to resume it."
-        ) from error
+    except _WriteError as error:
+        raise RunError(f"{error} Once that is put right, run the same again to resume.") from None
     return open_store(folder)
 
 
-def is_saved(cube: xr.DataArray, path: PathLike) -> bool:
-    """Whether a finished store of this very cube is there already."""
-    folder = local_path(path)
+class _WriteError(RunError):
+    """A fault of the storage, after which a save can be resumed."""
+
+
+@contextmanager
+def _writing(folder: Place) -> Iterator[None]:
+    try:
+        with folder.using("write"):
+            yield
+    except RunError as error:
+        raise _WriteError(str(error)) from None
+
+
+def check_room(folder: Place, needed: int) -> None:
+    """Refuse to begin what a disk cannot hold. Object storage has no known limit."""
+    if isinstance(folder, Local):
+        check_space(folder.path, needed)
+
+
+def saved_share(cube: xr.DataArray, folder: Place) -> float | None:
+    """How much of this very cube a store holds, which is 1 only if it is finished. None if there
+    is no store of it."""
     record = store_format.read_record(folder)
-    if record is None or not record.complete or record.fingerprint != _Plan(cube).fingerprint:
-        return False
-    return not store_format.absent_blocks(folder)[0]
+    if record is None or record.fingerprint != _Plan(cube).fingerprint:
+        return None
+    if not (folder / store_format.VARIABLE / "zarr.json").is_file():
+        return 0.0
+    absent, count = store_format.absent_blocks(folder)
+    return 1 - max(len(absent), 0 if record.complete else 0.5) / count
 
 
-def _own_record(folder: Path) -> store_format.Record:
+def _own_record(folder: Place) -> store_format.Record:
     record = store_format.read_record(folder)
     if record is None:
         raise StoreError(
@@ -80,7 +95,8 @@ def _own_record(folder: Path) -> store_format.Record:
     return record
 
 
-def _check_replaceable(folder: Path) -> None:
+def check_replaceable(folder: Place) -> None:
+    """Refuse to delete anything but a store of distsig's."""
     _own_record(folder)
     if strangers := store_format.foreign_entries(folder):
         raise StoreError(
@@ -89,27 +105,28 @@ def _check_replaceable(folder: Path) -> None:
         )
 
 
-def _choose_target(folder: Path, fingerprint: str, overwrite: bool) -> Path:
+def _choose_target(folder: Place, fingerprint: str, overwrite: bool) -> Place:
     """The folder to fill: empty, or a store of the same cube with blocks still to write."""
-    if is_free(folder):
+    if folder.is_free():
         return folder
     record = _own_record(folder)
     same = record.fingerprint == fingerprint
     if same and not record.complete:
         return folder
     if not overwrite:
-        if same and store_format.absent_blocks(folder)[0]:
+        lost = not (folder / store_format.VARIABLE / "zarr.json").is_file()
+        if same and (lost or store_format.absent_blocks(folder)[0]):
             return folder
         contents = "scenarios" if record.complete else "an unfinished save of other scenarios"
         raise StoreError(
             f"{folder} already exists and holds {contents}. Choose another path, or ask to "
             "overwrite it."
         )
-    _check_replaceable(folder)
+    check_replaceable(folder)
     target = staged(folder)
-    if not is_free(target) and _own_record(target).fingerprint != fingerprint:
-        _check_replaceable(target)
-        shutil.rmtree(target)
+    if not target.is_free() and _own_record(target).fingerprint != fingerprint:
+        check_replaceable(target)
+        store_format.remove_store(target)
     return target
 
 
@@ -125,12 +142,14 @@ class _Plan:
         attributes = store_format.plain_attributes(self.cube)
         self.fingerprint = tokenize(self.blocks.name, repr(self.layout), attributes)
 
-    def fill(self, folder: Path) -> None:
+    def fill(self, folder: Place) -> None:
         if not (folder / store_format.VARIABLE / "zarr.json").exists():
             self._check_space(folder, self.blocks.numblocks[0])
-            if not is_free(folder):  # killed while its labels were being written
-                shutil.rmtree(folder)
-            store_format.create(folder, self.cube, self.chunk_paths, self.fingerprint)
+            if not folder.is_free():  # killed while its labels were being written
+                check_replaceable(folder)
+            with _writing(folder):
+                store_format.remove_store(folder)
+                store_format.create(folder, self.cube, self.chunk_paths, self.fingerprint)
         stored = StoredBlocks(folder, _own_record(folder).identity)
         missing = self._missing(stored)
         if missing:
@@ -142,7 +161,7 @@ class _Plan:
                 layout=self.layout,
                 chunks=(1, 1, 1),
                 meta=np.empty((0, 0, 0), bool),
-                name=f"write-{stored.identity}",
+                name=f"write-scenarios-{stored.identity}",
             )
             compute(written.blocks[missing], "Write scenarios")
         if store_format.absent_blocks(folder)[0]:
@@ -151,7 +170,8 @@ class _Plan:
                 "share this folder, then run the same save again."
             )
         stored.open()
-        store_format.mark_complete(folder)
+        with _writing(folder):
+            store_format.mark_complete(folder)
 
     def _missing(self, stored: StoredBlocks) -> list[int]:
         """Blocks to write. A crash can leave a file of the right size, so checksums decide."""
@@ -164,13 +184,13 @@ class _Plan:
             stored=stored,
             chunks=((1,) * count,),
             meta=np.empty(0, bool),
-            name=f"verify-{stored.identity}",
+            name=f"verify-scenarios-{stored.identity}",
         )
         verdicts = compute(sound.blocks[present], "Verify written blocks")
         return sorted(absent + [i for i, ok in zip(present, verdicts, strict=True) if not ok])
 
-    def _check_space(self, folder: Path, blocks: int) -> None:
-        check_space(folder, blocks * self.chunk_paths * (self.cube.nbytes // self.layout.paths))
+    def _check_space(self, folder: Place, blocks: int) -> None:
+        check_room(folder, blocks * self.chunk_paths * (self.cube.nbytes // self.layout.paths))
 
 
 def _write_block(
@@ -179,7 +199,8 @@ def _write_block(
     array = stored.open(writable=True)
     paths = store_format.block_slice(array, block_id[0])
     layout.check_values(block, paths.start)
-    array[paths] = block
+    with _writing(stored.folder):
+        array[paths] = block
     return np.ones((1, 1, 1), bool)
 
 

@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ import xarray as xr
 
 from distsig.cube.schema import KINDS, Kinds, check_names, matching, one_or_more_names
 from distsig.errors import DistsigWarning, InputError, suggest
+from distsig.io.calendar import known_on
 from distsig.io.examples import PREFIX, read_example
 from distsig.io.histories.clean import clean, suspect_jumps
 from distsig.io.histories.frames import from_pandas, from_xarray
@@ -72,12 +74,29 @@ def read_history(
     >>> history.shape, history.asset.values.tolist()
     ((5031, 2), ['sp500', 'nasdaq'])
     """
+    reading = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
+    chosen = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
+    return read_known_history(None, source, ohlc=ohlc, **chosen, **vars(reading))
+
+
+def read_known_history(
+    as_of: date | None,
+    source: Any,
+    *,
+    column: Any,
+    values: Any,
+    kind: Any,
+    since: Any,
+    until: Any,
+    ohlc: bool = False,
+    **reading: Any,
+) -> xr.DataArray:
+    """As `read_history`, with each source first cut to what was known on a day."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No history was given.")
-    spelling = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
     span = date_span(since, until)
-    parts = _choose(sources, column, spelling, ohlc)
+    parts = _choose(sources, column, Spelling(**reading), ohlc)
     assets = check_names([part.name for part, _ in parts])
     meanings = by_asset("values", values, assets, VALUES)
     kinds = by_asset("kind", kind, assets, KINDS)
@@ -87,6 +106,8 @@ def read_history(
     for (part, origin), meaning, its_kind in zip(parts, meanings, kinds, strict=True):
         part.frame = part.frame.loc[span]
         with _blaming(part.source):
+            if as_of is not None:
+                _cut_off(part, pd.Timestamp(as_of))
             if ohlc and RANGE[0] not in part.frame:
                 raise InputError("Open, high and low can be read only from a quote file.")
             clean(part, meaning, its_kind, from_file=_is_file(origin))
@@ -98,6 +119,17 @@ def read_history(
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, DistsigWarning, stacklevel=2)
     return history.assign_attrs(notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])))
+
+
+def _cut_off(part: Series, as_of: pd.Timestamp) -> None:
+    dated = part.frame.loc[:as_of]
+    part.frame = dated[known_on(dated.index) <= as_of]
+    if part.frame.empty:
+        raise InputError(f"{part.name!r} has no data that was known on {as_of:%Y-%m-%d}.")
+    if len(part.frame) < len(dated):
+        part.notes.append(
+            f"Left out the period that begins on {dated.index[-1]:%Y-%m-%d}, which had not ended."
+        )
 
 
 @contextmanager

@@ -14,7 +14,8 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from distsig.core.files import PathLike, local_path, retired
+from distsig.core.files import PathLike, local_path
+from distsig.core.places import Place, is_url, place
 from distsig.cube.grid import YEAR, format_span, parse_span
 from distsig.cube.schema import (
     KINDS,
@@ -27,6 +28,7 @@ from distsig.cube.schema import (
 )
 from distsig.cube.store_format import is_own_store
 from distsig.cube.store_read import open_store
+from distsig.cube.store_swap import readable
 from distsig.errors import DistsigWarning, InputError, StoreError, suggest
 from distsig.io import description
 from distsig.io.scenario_files import arrays
@@ -64,8 +66,8 @@ def open_scenarios(
     Parameters
     ----------
     source
-        A Zarr store, or a CSV, Excel, Parquet, NetCDF or ``.npy`` file; or a list or a folder of
-        files that hold different assets on the same paths.
+        A Zarr store, which may be a URL, or a CSV, Excel, Parquet, NetCDF or ``.npy`` file; or a
+        list or a folder of files that hold different assets on the same paths.
     step
         The time between the file's points, such as ``"1mo"``.
     values
@@ -123,12 +125,12 @@ def _initial(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def is_store(path: PathLike) -> bool:
+def is_store(path: PathLike | Place) -> bool:
     """Whether a path is, or was meant to be, a store of distsig's."""
-    folder = local_path(path)
-    if not folder.exists():
-        return folder.suffix == ".zarr" or retired(folder).is_dir()
-    return is_own_store(folder)
+    if is_url(path):
+        return True
+    folder = readable(place(path))
+    return is_own_store(folder) if Path(str(folder)).exists() else folder.name.endswith(".zarr")
 
 
 def scenario_files(source: PathLike | Sequence[PathLike]) -> list[str]:

@@ -10,6 +10,8 @@ from distsig.core.files import PathLike, local_path
 from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
 from distsig.errors import listing, suggest
 from distsig.io.examples import PREFIX
+from distsig.jobs.clusters.settings import ClusterSection
+from distsig.jobs.gates import GatesSection
 from distsig.jobs.risk_sections import (
     BacktestSection,
     DeltaGammaSection,
@@ -152,14 +154,6 @@ class ValidationSection(Settings):
         return {"null" if key is None else key: value for key, value in data.items()}
 
 
-class ClusterSection(Settings):
-    """Where the work runs."""
-
-    workers: Annotated[Count, Field(ge=1)] | None = None
-    memory_limit: str | None = None
-    scheduler: str | None = None
-
-
 class Job(Settings):
     """A whole job."""
 
@@ -177,6 +171,7 @@ class Job(Settings):
     forecasts: ForecastsSection | None = None
     outliers: OutliersSection | None = None
     delta_gamma: DeltaGammaSection | None = None
+    gates: GatesSection = GatesSection()
     cluster: ClusterSection = ClusterSection()
 
     @field_validator(*_ON_HISTORY, mode="before")
@@ -223,8 +218,8 @@ class Job(Settings):
         return [key for key in STUDIES if getattr(self, key) is not None]
 
     def as_written(self) -> dict[str, Any]:
-        """The job with every default filled in, in a form that reads back the same."""
-        data = self.model_dump(mode="json")
+        """The job but for its cluster, with every default filled in. It reads back the same."""
+        data = self.model_dump(mode="json", exclude={"cluster"})
         for name, entry in self.models.items():
             data["models"][name] = entry.model_dump(mode="json", exclude_unset=True)
         return data | {key: data[key] or False for key in _ON_HISTORY}

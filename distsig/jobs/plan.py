@@ -1,32 +1,43 @@
 """Checking a whole job before any heavy work: read, fit, and set up every step."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from distsig.core.files import PathLike
-from distsig.cube.reduce import Analysis
 from distsig.cube.schema import check_cube
-from distsig.cube.store_format import content_digest
-from distsig.errors import InputError
-from distsig.io.examples import PREFIX, example_file
-from distsig.io.history import read_history
-from distsig.io.scenarios import is_store, open_scenarios
-from distsig.jobs.config import HistorySection, Job, ModelEntry, load_job, locate
+from distsig.errors import InputError, RunError, listing
+from distsig.io.scenarios import open_scenarios
+from distsig.jobs.config import Job, ModelEntry, ScenariosSection, load_job, locate
+from distsig.jobs.gate_checks import checked_gates
+from distsig.jobs.gates import GatesSection
+from distsig.jobs.inputs import Input, input_names, job_history, stamp
+from distsig.jobs.runs.finished import step_key
 from distsig.jobs.steps import make_model
-from distsig.jobs.studies import Study, plan_study, study_files
+from distsig.jobs.studies import plan_study, study_files
 from distsig.models import Model
 from distsig.models.simulation import simulate
 from distsig.risk.measures import risk_analysis
 from distsig.risk.portfolio.measures import portfolio_analysis
+from distsig.stats.quantiles import FAN_QUANTILES, fan
 from distsig.validation.checks import checks_analysis
 from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
+
+PORTFOLIO_STEP = "portfolio "
+
+
+@dataclass(frozen=True)
+class Step:
+    """An analysis of a cube, or a study to call. `key` changes with all that it rests on."""
+
+    key: str
+    work: Any
 
 
 @dataclass(frozen=True)
@@ -36,19 +47,12 @@ class Candidate:
     name: str
     model: Model | None
     cube: xr.DataArray
-    validation: Analysis[Any] | None
-    checks: Analysis[Any] | None
-    risk: Analysis[Any]
-    portfolios: dict[str, Analysis[Any]]
+    steps: dict[str, Step]
 
-
-@dataclass(frozen=True)
-class Input:
-    """A file or store that a job reads, as the job names it."""
-
-    name: str
-    path: Path
-    sha256: str
+    @property
+    def store(self) -> str:
+        """The name of the store that the job draws the scenarios into."""
+        return f"{self.name}.zarr"
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,24 @@ class Plan:
     """A job that is ready to run."""
 
     job: Job
+    as_of: date | None
     config: Input
     inputs: list[Input]
     history: xr.DataArray | None
     candidates: list[Candidate]
-    studies: dict[str, Study]
+    studies: dict[str, Step]
+    gates: GatesSection
+
+    @property
+    def title(self) -> str:
+        """The report's heading."""
+        return self.job.title or Path(self.config.name).stem
+
+    @property
+    def keys(self) -> list[str]:
+        """Of every step."""
+        groups = (*(each.steps for each in self.candidates), self.studies)
+        return [step.key for steps in groups for step in steps.values()]
 
 
 @contextmanager
@@ -72,87 +89,98 @@ def _blaming(config: PathLike, key: str) -> Iterator[None]:
         raise type(error)(f"{config}: {key}: {error}") from None
 
 
-def plan_job(config: PathLike) -> Plan:
+def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     """Read a job file and find every fault in it that can be found without computing a cube."""
     job = load_job(config)
-    history, names = None, []
+    locations = {name: locate(name, config) for name in input_names(job)}
+    stamps = {name: stamp(location) for name, location in locations.items()}
+    history = None
     if job.history is not None:
-        names = job.history.names()
         with _blaming(config, "history"):
-            history = _read_history(job.history, config)
-    candidates = [_candidate(job, config, name, e, history) for name, e in job.models.items()]
-    studies = {}
+            history = job_history(job.history, config, as_of)
+    sets = {name: _scenarios(job, config, name, e, history) for name, e in job.models.items()}
+    asked = {name: _analyses(job, config, name, cube, history) for name, (_, cube) in sets.items()}
+    work = {}
     for key in job.studies():
         with _blaming(config, key):
-            studies[key] = plan_study(job, key, config, history)
-    names += study_files(job)
-    for entry in job.models.values():
-        names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
-    if job.criteria is not None and not job.criteria.startswith(PREFIX):
-        names.append(job.criteria)
-    inputs = [_input(name, locate(name, config)) for name in dict.fromkeys(names)]
-    return Plan(job, _input(Path(config).name, str(config)), inputs, history, candidates, studies)
+            work[key] = plan_study(job, key, config, history, as_of)
+    with _blaming(config, "gates"):
+        assets = {
+            "risk": [asset for _, cube in sets.values() for asset in cube["asset"].values],
+            "var": [] if history is None else history["asset"].values.tolist(),
+        }
+        gates = checked_gates(job, assets)
+
+    inputs = {name: Input.of(name, location) for name, location in locations.items()}
+    if moving := [name for name, before in stamps.items() if stamp(locations[name]) != before]:
+        raise RunError(f"{listing(moving)} changed while being read. Run again once it is whole.")
+    digests = {name: each.sha256 for name, each in inputs.items()}
+    candidates = []
+    for name, (model, cube) in sets.items():
+        entry = job.models[name].scenarios
+        origin = (entry, [digests[n] for n in entry.source]) if entry else cube.data.name
+        steps = {
+            step: Step(step_key(origin, step, basis, digests.get(file)), analysis)
+            for step, (analysis, basis, file) in asked[name].items()
+        }
+        candidates.append(Candidate(name, model, cube, steps))
+    studies = {}
+    for key, study in work.items():
+        files = [digests[name] for name in study_files(job, key)]
+        data = (files, str(as_of)) if key in ("forecasts", "delta_gamma") else history
+        studies[key] = Step(step_key(key, getattr(job, key), job.seed, data), study)
+    own = Input.of(Path(config).name, str(config))
+    return Plan(job, as_of, own, [*inputs.values()], history, candidates, studies, gates)
 
 
-def _read_history(section: HistorySection, config: PathLike) -> xr.DataArray:
-    sources = [
-        locate(each, config) if isinstance(each, str) else _read_history(each, config)
-        for each in section.source
-    ]
-    return read_history(**{**dict(section), "source": sources})
+def open_entry(section: ScenariosSection, config: PathLike) -> xr.DataArray:
+    """The scenarios that a job takes from files."""
+    files = [locate(file, config) for file in section.source]
+    return open_scenarios(**{**dict(section), "source": files})
 
 
-def _candidate(
+def _scenarios(
     job: Job, config: PathLike, name: str, entry: ModelEntry, history: xr.DataArray | None
-) -> Candidate:
-    model, validation, checks, options = None, None, None, Options(seed=job.seed)
-    if entry.scenarios is not None:
-        with _blaming(config, f"models.{name}"):
-            files = [locate(file, config) for file in entry.scenarios.source]
-            cube = open_scenarios(**{**dict(entry.scenarios), "source": files})
-    else:
+) -> tuple[Model | None, xr.DataArray]:
+    with _blaming(config, f"models.{name}"):
+        if entry.scenarios is not None:
+            return None, open_entry(entry.scenarios, config)
         assert job.simulation is not None
-        with _blaming(config, f"models.{name}"):
-            model = make_model(
-                name=entry.model,
-                file=None if entry.file is None else locate(entry.file, config),
-                parameters=entry.parameters,
-                history=history,
-                start=entry.start,
-                simulation_step=job.simulation.step,
-            )
-        with _blaming(config, "simulation"):
-            cube = simulate(model, seed=job.seed, **dict(job.simulation))
-    layout = check_cube(cube)[1]
+        model = make_model(
+            name=entry.model,
+            file=None if entry.file is None else locate(entry.file, config),
+            parameters=entry.parameters,
+            history=history,
+            start=entry.start,
+            simulation_step=job.simulation.step,
+        )
+    with _blaming(config, "simulation"):
+        return model, simulate(model, seed=job.seed, **dict(job.simulation))
+
+
+def _analyses(
+    job: Job, config: PathLike, name: str, cube: xr.DataArray, history: xr.DataArray | None
+) -> dict[str, tuple[Any, Any, str]]:
+    """By step: the analysis, the settings and data that it rests on, and any file that it reads."""
+    layout, options = check_cube(cube)[1], Options(seed=job.seed)
+    found: dict[str, tuple[Any, Any, str]] = {"fan": (fan(layout, FAN_QUANTILES), None, "")}
+    compared = history if job.validation else None
+    tested = (job.validation, job.seed, compared)
     if job.validation is not None:
         with _blaming(config, f"validation of {name}"):
             options = Options(seed=job.seed, **dict(job.validation))
-            validation = Validation(
-                layout, history, options, cube.attrs.get("notes", ())
-            ).analysis()
+            test = Validation(layout, history, options, cube.attrs.get("notes", ()))
+            found["validation"] = test.analysis(), tested, ""
     if job.validation is not None or job.criteria is not None:
         with _blaming(config, f"checks of {name}"):
             criteria = job.criteria and locate(job.criteria, config)
-            checks = checks_analysis(layout, history if job.validation else None, options, criteria)
+            checks = checks_analysis(layout, compared, options, criteria)
+            found["checks"] = checks, (tested, job.criteria), job.criteria or ""
     with _blaming(config, f"risk of {name}"):
-        risk = risk_analysis(layout, **dict(job.risk))
-    portfolios, asked = {}, job.risk.model_dump(exclude={"weights"})
+        found["risk"] = risk_analysis(layout, **dict(job.risk)), job.risk, ""
+    asked = job.risk.model_dump(exclude={"weights"})
     for key, strategy in job.portfolios.items():
         with _blaming(config, f"portfolios.{key} on {name}"):
-            portfolios[key] = portfolio_analysis(layout, strategy, **asked)
-    return Candidate(name, model, cube, validation, checks, risk, portfolios)
-
-
-def _input(name: str, location: str) -> Input:
-    example = location.startswith(PREFIX)
-    path = example_file(location.removeprefix(PREFIX)) if example else Path(location).resolve()
-    return Input(name, path, content_digest(path) if is_store(path) else _digest(path))
-
-
-def _digest(path: Path) -> str:
-    """The SHA-256 of a file, or of the names and digests in a folder."""
-    if path.is_dir():
-        listed = [(entry.name, _digest(entry)) for entry in sorted(path.iterdir())]
-        return hashlib.sha256(repr(listed).encode()).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+            analysis = portfolio_analysis(layout, strategy, **asked)
+            found[PORTFOLIO_STEP + key] = analysis, (strategy, asked), ""
+    return found

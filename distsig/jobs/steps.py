@@ -89,22 +89,13 @@ def make_model(
 def assess(
     name: str,
     cube: xr.DataArray,
-    *,
-    validation: Analysis[Any] | None = None,
-    checks: Analysis[Any] | None = None,
-    risk: Analysis[Any] | None = None,
     portfolios: Mapping[str, Analysis[Any]] | None = None,
+    **analyses: Analysis[Any],
 ) -> Assessment:
-    """Everything that a report shows about one cube, from shared passes over it."""
-    layout = check_cube(cube)[1]
-    wanted = {
-        "fan": fan(layout, FAN_QUANTILES),
-        "validation": validation,
-        "checks": checks,
-        "risk": risk,
-    }
-    analyses = {key: analysis for key, analysis in wanted.items() if analysis is not None}
-    portfolios = portfolios or {}
+    """All that a report shows of one cube, from shared passes. `analyses` are named as the fields
+    of the result."""
+    layout, portfolios = check_cube(cube)[1], portfolios or {}
+    analyses.setdefault("fan", fan(layout, FAN_QUANTILES))
     found = iter(analyse(cube, [*analyses.values(), *portfolios.values()]))
     results = {key: next(found) for key in analyses}
     results["portfolios"] = dict(zip(portfolios, found, strict=True))

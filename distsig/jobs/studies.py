@@ -1,11 +1,13 @@
 """The steps of a job that need no scenarios. Each is checked first, and gives one result."""
 
 from collections.abc import Callable
+from datetime import date
 
 import xarray as xr
 
 from distsig.core.files import PathLike
 from distsig.core.settings import parse, read_yaml
+from distsig.io.history import date_span
 from distsig.io.results import Result
 from distsig.jobs.config import Job, locate
 from distsig.risk.backtests.own import plan_forecasts
@@ -22,12 +24,17 @@ _OF_HISTORY: dict[str, Callable[..., Study]] = {
 }
 
 
-def plan_study(job: Job, key: str, config: PathLike, history: xr.DataArray | None) -> Study:
+def plan_study(
+    job: Job, key: str, config: PathLike, history: xr.DataArray | None, as_of: date | None
+) -> Study:
     """Check the section `key`, and return its work."""
     given = getattr(job, key).given()
     if key in _OF_HISTORY:
         return _OF_HISTORY[key](history, seed=job.seed, **given)
     if key == "forecasts":
+        last = date_span(None, given.get("until")).stop
+        if as_of is not None and (last is None or last.date() > as_of):
+            given["until"] = str(as_of)
         return plan_forecasts(locate(given.pop("source"), config), seed=job.seed, **given)
     book = given["book"]
     keys, name = (
@@ -36,7 +43,10 @@ def plan_study(job: Job, key: str, config: PathLike, history: xr.DataArray | Non
     return plan_delta_gamma(parse(Book, keys, name), given["levels"])
 
 
-def study_files(job: Job) -> list[str]:
-    """The files that the studies read."""
-    named = [job.forecasts and job.forecasts.source, job.delta_gamma and job.delta_gamma.book]
-    return [name for name in named if isinstance(name, str)]
+def study_files(job: Job, key: str | None = None) -> list[str]:
+    """The files that the studies read, or that one of them does."""
+    named = {
+        "forecasts": job.forecasts and job.forecasts.source,
+        "delta_gamma": job.delta_gamma and job.delta_gamma.book,
+    }
+    return [name for each, name in named.items() if isinstance(name, str) and key in (None, each)]

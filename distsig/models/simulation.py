@@ -1,6 +1,8 @@
 """From a model to a lazy cube."""
 
+import inspect
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,7 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 from numpy.typing import DTypeLike, NDArray
 
-from distsig._version import __version__
+from distsig.core.build import build
 from distsig.core.checks import whole_number
 from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import TimeGrid
@@ -116,9 +118,8 @@ def simulate(
 
     layout = Layout(paths, grid, model.assets, resolve_kinds(model.kinds, model.assets))
     parameters = json.dumps(model.parameters())
-    token = tokenize(
-        type(model), parameters, repr(layout), seed, precision, chunk_paths, __version__
-    )
+    code = _code_of(type(model))
+    token = tokenize(type(model), code, parameters, repr(layout), seed, precision, chunk_paths)
     values = da.map_blocks(
         _Simulation(model, layout, seed, precision.name, chunk_paths).block,
         chunks=normalize_chunks((chunk_paths, -1, -1), shape),
@@ -126,6 +127,16 @@ def simulate(
         name=f"simulate-{model.name}-{token}",
     )
     return layout.label(values, model=model.name, parameters=parameters, seed=seed)
+
+
+def _code_of(kind: type[Model]) -> list[str]:
+    """What draws the paths, so that a store is never resumed or reused by other code."""
+    found = [build()]
+    for base in kind.__mro__[: kind.__mro__.index(Model)]:
+        if not base.__module__.startswith("distsig."):
+            with suppress(OSError, TypeError):  # typed in at a prompt
+                found.append(inspect.getsource(base))
+    return found
 
 
 def _precision(dtype: DTypeLike) -> np.dtype[Any]:

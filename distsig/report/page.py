@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from distsig.models import Model
 from distsig.report import tables
 from distsig.report.assessment import Assessment, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
+from distsig.report.overview import tiles
 from distsig.report.section import Charts, Section
 from distsig.report.validation_figures import FACT_TITLES, fact_chart, power_chart
 from distsig.risk.tails import thin_tail
@@ -43,13 +45,19 @@ def render_report(
     history: xr.DataArray | None = None,
     inputs: Mapping[str, str] | None = None,
     sections: Sequence[Section] = (),
+    *,
+    lead: Sequence[Section] = (),
+    results: Mapping[str, Any] | None = None,
 ) -> str:
-    """One page that needs no network: verdicts, fan charts and risk tables, then `sections`."""
+    """One page that needs no network: `lead`, verdicts, fan charts and risk, then `sections`.
+
+    A run's `results` give the page its date and its headline figures.
+    """
     every_asset = list(dict.fromkeys(a for each in assessments for a in each.layout.assets))
     assets = every_asset[:MAX_CHARTED_ASSETS]
     fans = [panel for asset in assets for panel in _fans(asset, assessments, history)]
     tested = ranked(assessments)
-    results = {each.name: each.validation for each in assessments if each.validation}
+    verdicts = {each.name: each.validation for each in assessments if each.validation}
     nulls = [
         _Panel(
             test.asset,
@@ -57,7 +65,7 @@ def render_report(
             null_chart(test, result.header[1]),
             f"p = {format_p(test.adjusted_p_value)}",
         )
-        for name, result in results.items()
+        for name, result in verdicts.items()
         for test in result.tests
         if test.null is not None and (test.asset in assets or test.column is None)
     ]
@@ -68,13 +76,17 @@ def render_report(
     panels = [*fans, *nulls, *(p for each in facts.values() for row in each.values() for p in row)]
 
     def shared(name: str) -> list[str]:
-        lists = [getattr(result, name) for result in results.values()]
+        lists = [getattr(result, name) for result in verdicts.values()]
         return [line for line in lists[0] if all(line in each for each in lists)] if lists else []
 
     return _render(
         "report.html.j2",
         [*(panel.plot for panel in panels), *(p for each in sections for p in each.plots)],
         sections=sections,
+        lead=lead,
+        tiles=tiles(results) if results else [],
+        as_of=results and results["as_of"],
+        span=results and results["history"],
         title=title,
         assessments=assessments,
         tested=tested,
@@ -101,9 +113,9 @@ def render_power(
     return _render("power.html.j2", [plot], title=title, plot=plot, **values)
 
 
-def _render(template: str, plots: list[Any], **values: Any) -> str:
-    # One by one: Bokeh takes quadratic time to put many plots in one document.
-    embedded = {plot.id: components(plot) for plot in plots}
+@cache
+def templates() -> Environment:
+    """The page templates, which escape whatever they are given."""
     environment = Environment(
         loader=PackageLoader("distsig.report", "."), autoescape=True, undefined=StrictUndefined
     )
@@ -111,13 +123,23 @@ def _render(template: str, plots: list[Any], **values: Any) -> str:
     environment.globals.update(tables=tables, thin_tail=thin_tail)
     for kind in (Charts, Heading, Remark, Table):
         environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
-    return environment.get_template(template).render(
-        version=__version__,
-        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-        bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
-        script="\n".join(script for script, _ in embedded.values()),
-        divs={key: div for key, (_, div) in embedded.items()},
-        **values,
+    return environment
+
+
+def _render(template: str, plots: list[Any], **values: Any) -> str:
+    # One by one: Bokeh takes quadratic time to put many plots in one document.
+    embedded = {plot.id: components(plot) for plot in plots}
+    return (
+        templates()
+        .get_template(template)
+        .render(
+            version=__version__,
+            made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+            bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
+            script="\n".join(script for script, _ in embedded.values()),
+            divs={key: div for key, (_, div) in embedded.items()},
+            **values,
+        )
     )
 
 

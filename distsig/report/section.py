@@ -34,6 +34,11 @@ class Section:
     blocks: Sequence[Block | Charts]
 
     @property
+    def text_blocks(self) -> list[Block]:
+        """What a terminal can show."""
+        return [block for block in self.blocks if not isinstance(block, Charts)]
+
+    @property
     def plots(self) -> list[Any]:
         """Every figure."""
         grids = [block for block in self.blocks if isinstance(block, Charts)]

@@ -73,4 +73,13 @@ def test_a_job_takes_the_same_options(returns, tmp_path):
     plan = plan_job("job.yaml")
     (vendor,) = plan.candidates
     assert [each.name for each in plan.inputs] == ["h.csv", "s.csv"]
-    assert analyse(vendor.cube, [vendor.validation])[0].p_value == returns
+    assert analyse(vendor.cube, [vendor.steps["validation"].work])[0].p_value == returns
+
+
+@pytest.mark.parametrize(("first", "words"), [(1.0, "time 0 already"), (None, "cannot have begun")])
+def test_a_wealth_given_as_initial_is_refused(distsig_cli, first, words):
+    paths = 1 + np.random.default_rng(0).normal(0, 0.01, (40, 13)).cumsum(axis=1)
+    paths[:, 0] = first or paths[:, 0]
+    np.savetxt("paths.csv", paths, delimiter=",")
+    done = distsig_cli("portfolio", "paths.csv", "--step", "1mo", "--initial", 500_000)
+    assert (done.code, words in done.err, "--wealth" in done.err) == (2, True, True)

@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import distsig
-from distsig.core.files import retired, staged
 from distsig.errors import InputError, StoreError
 from tests.helpers import gbm
 
@@ -170,8 +169,8 @@ def test_a_failed_overwrite_leaves_the_old_data(store):
 
 
 def test_an_overwrite_killed_between_its_renames_leaves_the_old_data(store):
-    distsig.save_scenarios(scenarios(seed=2), staged(store))
-    store.rename(retired(store))
+    distsig.save_scenarios(scenarios(seed=2), f"{store}.distsig-new")
+    store.rename(f"{store}.distsig-old")
     assert_holds(store, scenarios())
     distsig.save_scenarios(scenarios(seed=3), store, overwrite=True)
     assert list(store.parent.iterdir()) == [store]

@@ -1,7 +1,6 @@
 """The risk sections of a job and their commands, against the library."""
 
 import json
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 
 import distsig
 from distsig.cube.reduce import analyse
+from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.plan import plan_job
 from distsig.jobs.runner import run_job
 from tests.helpers import daily_history, gbm
@@ -55,11 +55,15 @@ def plain(result):
 def test_a_job_writes_what_the_library_gives(files):
     (files / "job.yaml").write_text(json.dumps(JOB))
     plan, out = plan_job(files / "job.yaml"), files / "run"
-    run_job(plan, out, cluster=plan.job.cluster, session=lambda **_: nullcontext())
+    run_job(plan, out, cluster=ClusterSection(type="threads"))
     results, manifest = (
         json.loads((out / f"{n}.json").read_text()) for n in ("results", "manifest")
     )
-    assert {entry.name for entry in out.iterdir()} == {"manifest.json", *manifest["files"]}
+    assert {entry.name for entry in out.iterdir()} == {
+        "manifest.json",
+        ".steps",
+        *manifest["files"],
+    }
     assert set(manifest["input_sha256"]) == {"history.csv", "own.csv"}
 
     history, cube = files / "history.csv", distsig.open_scenarios(out / "plain.zarr")
@@ -93,8 +97,8 @@ def test_the_commands_print_what_the_library_gives(files, distsig_cli):
         "portfolio cube.zarr --strategy plan.yaml --wealth 10": distsig.measure_portfolio(
             cube, strategy
         ),
-        "var --history history.csv --method normal --window 99 --horizon 5d": distsig.estimate_risk(
-            "history.csv", methods="normal", window="99d", horizons="5d"
+        "var --history history.csv --method normal --window 99 --horizon 2d": distsig.estimate_risk(
+            "history.csv", methods="normal", window="99d", horizons="2d"
         ),
         "backtest --history history.csv --method normal --periods 20": distsig.backtest(
             "history.csv", methods="normal", periods=20

@@ -51,4 +51,4 @@ def test_users_text_stays_text_and_nothing_is_fetched():
     assert MARKUP in page.text
     assert "img" not in [tag for tag, _ in page.tags]
     links = [a.get("src") or a.get("href") for _, a in page.tags if "src" in a or "href" in a]
-    assert links == ["data:,"]
+    assert [link for link in links if not link.startswith("#")] == ["data:,"]

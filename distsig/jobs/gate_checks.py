@@ -1,0 +1,96 @@
+"""Finding, before the work starts, a gate that names something the job will not compute."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from distsig.cube.grid import format_span, parse_span
+from distsig.errors import InputError, listing, suggest
+from distsig.jobs.config import Job
+from distsig.jobs.gates import GatesSection, Limit
+from distsig.risk.methods import chosen_methods
+from distsig.risk.request import PORTFOLIO
+from distsig.risk.tails import MEASURES
+from distsig.stats.quantiles import FAN_QUANTILES
+
+_OF_PORTFOLIOS = (
+    *("mean_wealth", "drift", "growth", "dispersion", "tail_ratio", "ruin_probability"),
+    *("goal_probability", "goal_reached", "mean_drawdown", "median_drawdown", "drawdown_95"),
+    *(f"wealth {100 * share:g}%" for share in FAN_QUANTILES),
+)
+_MEASURES = {
+    "risk": (*MEASURES, "es_contribution"),
+    "portfolios": (*MEASURES, *_OF_PORTFOLIOS),
+    "var": MEASURES,
+    "delta_gamma": MEASURES[:2],
+}
+
+
+def checked_gates(job: Job, assets: Mapping[str, Collection[str]]) -> GatesSection:
+    """The job's gates, each limit with its section. `assets` are those of `risk` and of `var`."""
+    gates = job.gates
+    needs = {
+        "validation": job.validation,
+        "criteria": job.criteria,
+        "backtest": job.backtest or job.forecasts,
+        "max_age": job.history or job.forecasts,
+    }
+    for key, section in needs.items():
+        if getattr(gates, key) and not section:
+            missing = "history" if key == "max_age" else key
+            raise InputError(f"{key!r} has nothing to judge, since the job has no {missing}.")
+    for names in (gates.validation, gates.criteria):
+        for name in () if isinstance(names, bool) else names:
+            _among("model", name, job.models)
+    limits = []
+    for index, limit in enumerate(gates.limits):
+        try:
+            limits.append(_checked(limit, job, assets))
+        except InputError as error:
+            raise InputError(f"limits[{index}]: {error}") from None
+    return gates.model_copy(update={"limits": tuple(limits)})
+
+
+def _among(label: str, value: Any, known: Collection[Any]) -> None:
+    if value not in known:
+        raise InputError(f"The job has no {label} {value!r}. {suggest(value, map(str, known))}")
+
+
+def _checked(limit: Limit, job: Job, assets: Mapping[str, Collection[str]]) -> Limit:
+    present = [key for key in _MEASURES if (job.models if key == "risk" else getattr(job, key))]
+    fitting = [
+        key
+        for key in present
+        if limit.measure in _MEASURES[key]
+        and limit.labels.keys() <= _labels(key, job, assets).keys()
+    ]
+    if limit.of is None and len(fitting) > 1:
+        raise InputError(f"Say with 'of' which section it limits: {listing(fitting)}.")
+    section = limit.of or [*fitting, *present, "risk"][0]
+    _among("section", section, present)
+    _among(f"measure in {section!r} called", limit.measure, _MEASURES[section])
+    known = _labels(section, job, assets)
+    for label, value in limit.labels.items():
+        if label not in known:
+            raise InputError(f"The figures of {section!r} have no {label}.")
+        if known[label] is not None:
+            _among(label, value, known[label])
+    return limit.model_copy(update={"of": section})
+
+
+def _labels(section: str, job: Job, assets: Mapping[str, Collection[str]]) -> dict[str, Any]:
+    """The values that each label takes, or None if they are known only after the work."""
+    asked: Any = job.risk if section in ("risk", "portfolios") else getattr(job, section)
+    known: dict[str, Any] = {"level": asked.levels or (0.99,)}
+    if section == "delta_gamma":
+        return known
+    listed = asked.horizons not in (None, ("all",)) and not any(map(str.isdecimal, asked.horizons))
+    known["horizon"] = [format_span(parse_span(h)) for h in asked.horizons] if listed else None
+    if section == "portfolios":
+        return known | {"model": job.models, "portfolio": job.portfolios}
+    if section == "risk":
+        return known | {
+            "model": job.models,
+            "asset": [*assets["risk"], *[PORTFOLIO] * bool(asked.weights)],
+        }
+    methods = chosen_methods(asked.methods or "all")
+    return known | {"method": methods, "asset": [PORTFOLIO] if asked.weights else assets["var"]}

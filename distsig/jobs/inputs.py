@@ -1,0 +1,105 @@
+"""What a job reads: its history up to a date, and a digest of every file."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from distsig.core.files import PathLike
+from distsig.core.places import Local, Place, place
+from distsig.cube.schema import labelled_assets
+from distsig.cube.store_format import content_digest
+from distsig.cube.store_swap import readable
+from distsig.errors import InputError
+from distsig.io.calendar import known_on
+from distsig.io.examples import PREFIX, example_file
+from distsig.io.history import read_known_history
+from distsig.io.scenarios import is_store
+from distsig.jobs.config import HistorySection, Job, locate
+from distsig.jobs.studies import study_files
+
+_DAYS_AGO = {"today": 0, "yesterday": 1}
+
+
+def parse_date(text: str) -> date:
+    """A day as --as-of takes it."""
+    if text in _DAYS_AGO:
+        return date.today() - timedelta(_DAYS_AGO[text])
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"--as-of takes a day such as 2024-03-29, 'today' or 'yesterday', not {text!r}."
+        ) from None
+
+
+def job_history(section: HistorySection, config: PathLike, as_of: date | None) -> xr.DataArray:
+    """The history of a job, without anything that was not yet known on `as_of`."""
+    sources = [
+        locate(each, config) if isinstance(each, str) else job_history(each, config, as_of)
+        for each in section.source
+    ]
+    return read_known_history(as_of, **{**dict(section), "source": sources})
+
+
+def freshness(history: xr.DataArray) -> dict[str, date]:
+    """When each series last brought news. A feed that repeats yesterday's price brings none, but a
+    level, such as a policy rate, may well stand still."""
+    known, found = known_on(history.indexes["date"]), {}
+    for asset, kind, values in zip(*labelled_assets(history), history.values.T, strict=True):
+        moves = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+        found[asset] = known[moves[-1] if kind == "price" else -1].date()
+    return found
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file or store that a job reads, as the job names it."""
+
+    name: str
+    place: Place
+    sha256: str
+
+    @classmethod
+    def of(cls, name: str, location: str) -> "Input":
+        """Take the digest of what is there now."""
+        found = _place_of(location)
+        if is_store(found):
+            return cls(name, found, content_digest(readable(found)))
+        return cls(name, found, _digest(Path(str(found))))
+
+
+def input_names(job: Job) -> list[str]:
+    """Every file, store and example that a job reads."""
+    names = [*(job.history.names() if job.history else ()), *study_files(job)]
+    for entry in job.models.values():
+        names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
+    if job.criteria is not None and not job.criteria.startswith(PREFIX):
+        names.append(job.criteria)
+    return list(dict.fromkeys(names))
+
+
+def stamp(location: str) -> object:
+    """Changes whenever a local file is written to."""
+    found = None if location.startswith(PREFIX) else place(location)
+    if not isinstance(found, Local) or not found.is_file():
+        return None
+    status = found.path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _place_of(location: str) -> Place:
+    example = location.startswith(PREFIX)
+    return place(example_file(location.removeprefix(PREFIX)) if example else location)
+
+
+def _digest(path: Path) -> str:
+    """The SHA-256 of a file, or of the names and digests in a folder."""
+    if path.is_dir():
+        listed = [(entry.name, _digest(entry)) for entry in sorted(path.iterdir())]
+        return hashlib.sha256(repr(listed).encode()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,127 @@
+"""What is left to do of a job in its folder, and what that needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from distsig.core.files import format_bytes, free_space
+from distsig.core.places import Local, Place
+from distsig.cube.schema import as_blocks
+from distsig.cube.store_write import saved_share
+from distsig.io.display import Block, Remark, Table, plain_text
+from distsig.jobs.clusters.settings import ClusterSection
+from distsig.jobs.plan import Candidate, Plan
+from distsig.jobs.runs.finished import FinishedSteps
+from distsig.jobs.runs.folder import RunFolder
+
+# A worker holds its libraries and kernels, and a few copies of a block while it works on one.
+_WORKER_BYTES, _BLOCK_COPIES = 400e6, 5
+
+
+@dataclass(frozen=True)
+class Store:
+    """Where a model's scenarios are or will be, and the share of them that is written."""
+
+    place: Place
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Taken without writing anything."""
+
+    plan: Plan
+    folder: RunFolder
+    stores: dict[str, Store]
+    finished: FinishedSteps
+
+    @classmethod
+    def of(cls, plan: Plan, folder: RunFolder, *, afresh: bool) -> "Survey":
+        """`afresh` ignores all that is finished."""
+        stores = {c.name: _store(c, folder, afresh) for c in plan.candidates if c.model is not None}
+        return cls(plan, folder, stores, FinishedSteps(folder.place, () if afresh else plan.keys))
+
+    def steps(self) -> dict[str, str]:
+        """For each step by name: run, resume or skip."""
+        found = {}
+        for each in self.plan.candidates:
+            if store := self.stores.get(each.name):
+                action = "skip" if store.share == 1 else "resume" if store.share else "run"
+                found[f"{each.name}: simulate"] = action
+            found |= {f"{each.name}: {name}": self._action(s.key) for name, s in each.steps.items()}
+        return found | {name: self._action(step.key) for name, step in self.plan.studies.items()}
+
+    def _action(self, key: str) -> str:
+        return "skip" if key in self.finished else "run"
+
+    @property
+    def has_work(self) -> bool:
+        """Whether anything needs computing."""
+        return any(action != "skip" for action in self.steps().values())
+
+    @property
+    def disk_bytes(self) -> int:
+        """Of the scenarios that are still to be written. The last block is stored whole."""
+        total = 0.0
+        for each in self.plan.candidates:
+            if store := self.stores.get(each.name):
+                total += _block_bytes(each) * each.cube.data.numblocks[0] * (1 - (store.share or 0))
+        return round(total)
+
+    @property
+    def worker_bytes(self) -> int:
+        """An estimate of the peak memory of a worker with one thread."""
+        block = max(map(_block_bytes, self.plan.candidates), default=0)
+        return round(_WORKER_BYTES + _BLOCK_COPIES * block)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as plain values."""
+        where = self.folder.place
+        return {
+            "folder": str(where),
+            "as_of": self.plan.as_of and str(self.plan.as_of),
+            "steps": self.steps(),
+            "disk_bytes": self.disk_bytes,
+            "free_bytes": free_space(where.path) if isinstance(where, Local) else None,
+            "worker_memory_bytes": self.worker_bytes,
+        }
+
+    def describe(self, cluster: ClusterSection) -> str:
+        """The plan for a terminal."""
+        facts, history = self.to_dict(), self.plan.history
+        lines = [f"Folder:  {facts['folder']}", f"Cluster: {cluster.describe()}"]
+        if history is not None:
+            dates = history.indexes["date"]
+            lines.append(
+                f"History: {len(dates):,} dates, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+            )
+        free = facts["free_bytes"]
+        lines += [
+            f"Disk:    {format_bytes(self.disk_bytes)} of scenarios to write"
+            + ("" if free is None else f", with {format_bytes(free)} free"),
+            f"Memory:  about {format_bytes(self.worker_bytes)} a worker, for any number of paths",
+        ]
+        sizes = {
+            f"{each.name}: simulate": "{:,} paths × {:,} times × {:,} asset(s), ".format(
+                *each.cube.shape
+            )
+            + f"{format_bytes(each.cube.nbytes)} in {as_blocks(each.cube).numblocks[0]:,} block(s)"
+            for each in self.plan.candidates
+        }
+        rows = [[name, action, sizes.get(name, "")] for name, action in facts["steps"].items()]
+        blocks: list[Block] = [Table(["step", "action", "size"], rows, 3)]
+        if free is not None and self.disk_bytes > free:
+            blocks.append(Remark("The disk is too small for this run.", caution=True))
+        return "\n".join([*lines, "", plain_text(blocks)])
+
+
+def _block_bytes(candidate: Candidate) -> int:
+    cube = candidate.cube
+    return int(max(as_blocks(cube).chunks[0]) * (cube.nbytes // cube.shape[0]))
+
+
+def _store(candidate: Candidate, folder: RunFolder, afresh: bool) -> Store:
+    final, new = folder.place / candidate.store, folder.workplace(candidate.store)
+    if not afresh and (share := saved_share(candidate.cube, final)) is not None:
+        return Store(final, share)
+    share = saved_share(candidate.cube, new)
+    return Store(new, None if afresh and share == 1 else share)
