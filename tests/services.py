@@ -9,11 +9,18 @@ import urllib.request
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
 
 BUCKET = "distsig-test"
 SECRET = "very-secret-0123456789"
 DISTSIG = (sys.executable, "-m", "distsig")
 DASK = (sys.executable, "-m", "dask")
+
+
+def require(present, what):
+    """Skip a test that this machine cannot run, unless .ci/run has installed all that they need."""
+    if not present:
+        (pytest.fail if os.environ.get("DISTSIG_SKIP_NOTHING") else pytest.skip)(f"needs {what}")
 
 
 def free_port(host="127.0.0.1"):

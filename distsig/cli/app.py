@@ -9,6 +9,7 @@ import typer
 
 from distsig._version import __version__
 from distsig.cli import (
+    dashboard_command,
     delta_gamma_command,
     file_commands,
     history_risk_commands,
@@ -44,6 +45,7 @@ for _command in (
     outliers_command.outliers,
     delta_gamma_command.delta_gamma,
     file_commands.export,
+    dashboard_command.dashboard,
 ):
     app.command()(with_groups(_command))
 

@@ -166,7 +166,7 @@ def _fans(
 ) -> list[_Panel]:
     """One asset's chart for each scenario set, all on one scale."""
     having = [each for each in assessments if asset in each.layout.assets]
-    overlays = [_recent_history(asset, each, history) for each in having]
+    overlays = [_overlay(asset, each, history) for each in having]
     drawn = [each.fan.sel(asset=asset).values.ravel() for each in having]
     drawn += [trace[1] for trace, _ in overlays if trace is not None]
     limits = (float(np.concatenate(drawn).min()), float(np.concatenate(drawn).max()))
@@ -176,21 +176,24 @@ def _fans(
     ]
 
 
-def _recent_history(
+def _overlay(
     asset: str, assessment: Assessment, history: xr.DataArray | None
 ) -> tuple[Trace | None, str]:
-    """The last stretch of history as long as the scenarios, moved to their starting point."""
     tests = assessment.validation.tests if assessment.validation else ()
     column = next((test.column for test in tests if test.asset == asset), None)
     if history is None or column is None:
         return None, ""
-    dates = history.indexes["date"]
+    return recent_history(assessment.fan.sel(asset=asset), history.sel(asset=column))
+
+
+def recent_history(fan: xr.DataArray, series: xr.DataArray) -> tuple[Trace | None, str]:
+    """The last stretch of a series as long as one asset's fan, moved to its starting point."""
+    dates = series.indexes["date"]
     ages = ((dates[-1] - dates).days / _DAYS_A_YEAR).to_numpy()
-    rows = np.flatnonzero(ages <= float(assessment.layout.grid.horizon) + 3 / _DAYS_A_YEAR)
+    rows = np.flatnonzero(ages <= fan["time"].values[-1] + 3 / _DAYS_A_YEAR)
     if len(rows) < 2:
         return None, ""
-    values = history.sel(asset=column).values[rows]
-    start = assessment.fan.sel(asset=asset, quantile=0.5).values[0]
-    is_price = assessment.layout.kinds[assessment.layout.position(asset)] == "price"
+    values, start = series.values[rows], fan.sel(quantile=0.5).values[0]
+    is_price = fan["kind"].item() == "price"
     moved = values / values[0] * start if is_price else values - values[0] + start
     return (ages[rows[0]] - ages[rows], moved), f"history from {dates[rows[0]]:%Y-%m-%d}"

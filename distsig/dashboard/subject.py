@@ -1,0 +1,93 @@
+"""What a dashboard is about: a finished run, or scenarios and perhaps a history."""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from distsig.core.places import Place, place
+from distsig.core.settings import parse
+from distsig.cube.store_read import open_store
+from distsig.errors import InputError
+from distsig.jobs.config import Job, ModelEntry, locate
+from distsig.jobs.inputs import Input
+from distsig.jobs.plan import open_entry
+from distsig.jobs.risk_sections import RiskSection
+from distsig.jobs.runs.record import DATE, Run, dated_folders, read_manifest
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`stores` are where the cubes are, for those that a command can open with no option. `test`
+    and `risk` are the settings that the page starts from."""
+
+    title: str
+    cubes: dict[str, xr.DataArray]
+    stores: dict[str, str]
+    history: xr.DataArray | None
+    test: dict[str, Any] = field(default_factory=dict)
+    risk: RiskSection = field(default_factory=RiskSection)
+    run: Run | None = None
+    results: dict[str, Any] | None = None
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def dated(self) -> list[Place]:
+        """The folders of the job's dated runs."""
+        if self.run is None:
+            return []
+        folder = self.run.folder
+        return dated_folders(folder.parent if DATE.fullmatch(folder.name) else folder)
+
+
+def find_run(name: str) -> Run | None:
+    """The run in a folder, or the latest of its dated ones. None if it is no run folder."""
+    folder = place(name)
+    for each in (folder, *reversed(dated_folders(folder))):
+        if run := Run.at(each):
+            return run
+    if any(read_manifest(each) for each in (folder, *dated_folders(folder))):
+        raise InputError(f"The run in {name} is unfinished. Run its job again to resume it.")
+    return None
+
+
+def run_subject(run: Run) -> Subject:
+    """A set of scenarios that cannot be had as the run used it is left out, with a caution."""
+    keys = {key: value for key, value in run.manifest["config"].items() if key != "cluster"}
+    job = parse(Job, keys, f"The manifest in {run.folder}")
+    cubes, stores, cautions = {}, {}, []
+    for name, entry in job.models.items():
+        try:
+            if entry.scenarios is None:
+                cubes[name] = open_store(run.folder / f"{name}.zarr")
+                stores[name] = str(run.folder / f"{name}.zarr")
+            else:
+                cubes[name] = _unchanged(entry, run)
+        except InputError as error:
+            cautions.append(f"{name!r} cannot be explored. {error}")
+            log.warning("Warning: %s", cautions[-1])
+    return Subject(
+        run.manifest["title"],
+        cubes,
+        stores,
+        run.history() if job.validation else None,
+        {"seed": job.seed, **dict(job.validation or {})},
+        job.risk,
+        run,
+        run.results(),
+        cautions,
+    )
+
+
+def _unchanged(entry: ModelEntry, run: Run) -> xr.DataArray:
+    assert entry.scenarios is not None
+    config = run.manifest["config_path"]
+    cube = open_entry(entry.scenarios, config)
+    for name in entry.scenarios.source:
+        if Input.of(name, locate(name, config)).sha256 != run.manifest["input_sha256"][name]:
+            raise InputError(f"{name} has changed since the run.")
+    return cube
