@@ -1,5 +1,5 @@
 # An unattended run with gates. Try it for two dates, and open the second report:
-#   distsig run configs/nightly.yaml --as-of 2018-12-20
+#   distsig run configs/nightly.yaml --as-of 2018-12-18
 #   distsig run configs/nightly.yaml --as-of 2018-12-21
 title: Overnight market risk
 seed: 1
@@ -11,7 +11,8 @@ models:
   GJR-GARCH: {model: gjr-garch, start: history}
   random walk: {model: gbm}
 
-validation: {window: 20d}
+# Scenarios that start from tonight's volatility are not meant to resemble the whole history.
+validation: false
 
 risk:
   levels: [0.99]

@@ -10,6 +10,7 @@ from distsig.cube.schema import check_cube
 from distsig.dashboard.subject import Subject
 from distsig.io.display import percent
 from distsig.report.rows import headlines, title_of
+from distsig.risk.request import PORTFOLIO
 from distsig.signatures.transforms import TRANSFORMS
 from distsig.validation.options import METHODS, Options
 
@@ -110,6 +111,7 @@ def offer(subject: Subject) -> dict[str, Any]:
             ],
         },
         "start": Choices(
+            asset=PORTFOLIO if risk.weights else "",
             level=max(risk.levels[0], 0.5),
             weights={**(risk.weights or {})},
             method=str(usual.method),

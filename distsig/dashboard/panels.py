@@ -15,7 +15,16 @@ from distsig.core.checks import one_of
 from distsig.cube.grid import parse_span
 from distsig.io.display import Block, Heading, Remark, loss_style, percent
 from distsig.report import tables
-from distsig.report.figures import BLUE, GREY, PALETTE, canvas, fan_chart, null_chart, plain_numbers
+from distsig.report.figures import (
+    BLUE,
+    GREY,
+    PALETTE,
+    canvas,
+    fan_chart,
+    null_chart,
+    plain_numbers,
+    time_axis,
+)
 from distsig.report.overview import Tile
 from distsig.report.page import recent_history, templates
 from distsig.report.section import Chart, Charts, Section
@@ -98,7 +107,8 @@ def curve_panel(risk: xr.Dataset, *, asset: str, horizon: str) -> dict[str, Any]
     """VaR and ES of one asset against the horizon."""
     own = risk.sel(asset=one_of("asset", asset, risk["asset"].values)).isel(level=0)
     years = np.append(0, own["years"].values)
-    plot = canvas(_HEIGHT, x_range=(0, years[-1]), x_axis_label="Years", y_axis_label="Loss")
+    plot = canvas(_HEIGHT, x_range=(0, years[-1]), y_axis_label="Loss")
+    time_axis(plot, years)
     shares = own["kind"].item() == "price"
     plot.yaxis.formatter = NumeralTickFormatter(format="0.[0]%") if shares else plain_numbers()
     for name, colour in (("value_at_risk", BLUE), ("expected_shortfall", PALETTE[1])):
@@ -110,17 +120,18 @@ def curve_panel(risk: xr.Dataset, *, asset: str, horizon: str) -> dict[str, Any]
 
 
 def verdict_panel(result: ValidationResult, *, model: str, asset: str | None) -> dict[str, Any]:
-    """The verdict with its reasons, and the null of one asset and of the assets together."""
+    """The verdict with its reasons, and nulls: of this asset, the worst other, and all together."""
     tests = [t for t in result.tests if t.null is not None]
-    own = [t for t in tests if t.asset == asset and t.column is not None]
-    own = own or sorted((t for t in tests if t.column), key=lambda t: t.adjusted_p_value)[:1]
+    own = sorted(
+        (t for t in tests if t.column), key=lambda t: (t.asset != asset, t.adjusted_p_value)
+    )
     charts = [
         Chart(
             f"Null distribution · {test.asset}",
             null_chart(test, result.header[1]),
             f"p = {format_p(test.adjusted_p_value)}",
         )
-        for test in (*own, *(t for t in tests if t.column is None))
+        for test in (*own[:2], *(t for t in tests if t.column is None))
     ]
     text = (
         "The bars show the values that the statistic takes by chance. A part is rejected when the "

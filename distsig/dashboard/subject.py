@@ -36,6 +36,13 @@ class Subject:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def is_tested(self) -> bool:
+        """Whether the scenarios are meant to be like the history."""
+        return self.history is not None and (
+            self.run is None or bool(self.run.manifest["config"]["validation"])
+        )
+
+    @property
     def dated(self) -> list[Place]:
         """The folders of the job's dated runs."""
         if self.run is None:
@@ -74,7 +81,7 @@ def run_subject(run: Run) -> Subject:
         run.manifest["title"],
         cubes,
         stores,
-        run.history() if job.validation else None,
+        run.history(),
         {"seed": job.seed, **dict(job.validation or {})},
         job.risk,
         run,

@@ -113,7 +113,7 @@ def _about_scenarios(subject: Subject, chosen: Choices) -> dict[str, Task]:
             horizon=chosen.horizon,
         ),
     }
-    if history is not None:
+    if subject.is_tested:
         test, shown = chosen.test(subject), None if held else asset
         tasks["verdict"] = _task(
             ("test", model, test), validation, panels.verdict_panel, model=model, asset=shown

@@ -38,6 +38,11 @@ class Move:
         """Whether a verdict or a zone turned for the worse."""
         return _SEVERITY.get(self.after, 0) > _SEVERITY.get(self.before, 0)
 
+    @property
+    def is_visible(self) -> bool:
+        """Whether it shows in the digits that are printed."""
+        return self.row.spell(self.measure, self.before) != self.row.spell(self.measure, self.after)
+
     def rank(self) -> tuple[int, float]:
         """Verdicts and zones come first, then counts, then the largest moves."""
         if math.isnan(self.relative):
@@ -86,7 +91,7 @@ class Changes:
 
     def section(self) -> Section:
         """For the report and the terminal."""
-        moved = sorted((each for each in self.moves if each.before != each.after), key=Move.rank)
+        moved = sorted((each for each in self.moves if each.is_visible), key=Move.rank)
         text = f"{len(moved):,} of {len(self.moves):,} figures moved."
         text += f" These are the first {_SHOWN}; changes.csv has all." * (len(moved) > _SHOWN)
         text += f" {self.unmatched:,} more are in only one of the runs." * bool(self.unmatched)

@@ -51,6 +51,22 @@ def plain_numbers() -> Any:
     return CustomJSTickFormatter(code=code)
 
 
+def time_axis(plot: Any, years: Floats) -> None:
+    """Label a short axis of years in months or trading days."""
+    for label, per_year, longest in (("Months", 12, 18), ("Trading days", 252, 378)):
+        counts = years * per_year
+        if counts[-1] <= longest + 0.5 and np.allclose(counts, counts.round()):
+            stride = next(n for n in (1, 2, 3, 5, 10, 20, 50) if counts[-1] / n < 8)
+            ticks = [n / per_year for n in range(0, round(counts[-1]) + 1, stride)]
+            plot.xaxis.ticker = plot.xgrid.ticker = FixedTicker(ticks=ticks)
+            plot.xaxis.formatter = CustomJSTickFormatter(
+                code=f"return (tick * {per_year}).toFixed()"
+            )
+            plot.xaxis.axis_label = label
+            return
+    plot.xaxis.axis_label = "Years"
+
+
 def fan_chart(
     quantiles: xr.DataArray,
     history: Trace | None,
@@ -68,9 +84,9 @@ def fan_chart(
         x_range=(0, times[-1]),
         y_range=(low / 1.1, high * 1.1) if logarithmic else (low - margin, high + margin),
         y_axis_type="log" if logarithmic else "linear",
-        x_axis_label="Years",
         y_axis_label=label + (" (log scale)" if logarithmic else ""),
     )
+    time_axis(plot, times)
     if logarithmic:
         plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=round_ticks(low, high))
     plot.yaxis.formatter = plain_numbers()

@@ -9,7 +9,7 @@ import xarray as xr
 from bokeh.models import NumeralTickFormatter, Range1d
 
 from distsig.io.display import Block, Heading, Remark
-from distsig.report.figures import PALETTE, canvas, fan_chart
+from distsig.report.figures import PALETTE, canvas, fan_chart, time_axis
 from distsig.report.section import Chart, Charts, Section
 from distsig.risk.portfolio.result import GLOSSARY, PortfolioResult
 from distsig.stats.quantiles import FAN_QUANTILES
@@ -74,7 +74,8 @@ def _fan(result: PortfolioResult) -> xr.DataArray:
 
 
 def _lines(curves: list[xr.DataArray], style: str) -> Any:
-    plot = canvas(230, x_range=(0, max(float(c["time"][-1]) for c in curves)), x_axis_label="Years")
+    plot = canvas(230, x_range=(0, max(float(c["time"][-1]) for c in curves)))
+    time_axis(plot, max(curves, key=lambda curve: float(curve["time"][-1]))["time"].values)
     plot.yaxis.formatter = NumeralTickFormatter(format=style)
     for curve, colour in zip(curves, cycle(PALETTE)):
         plot.line(curve["time"].values, curve.values, color=colour, line_width=2)
