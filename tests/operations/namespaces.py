@@ -28,4 +28,6 @@ def hosts(count):
             _ip("-n", name, "address", "add", f"10.77.0.{i}/24", "dev", "eth0")
             for link in ("lo", "eth0"):
                 _ip("-n", name, "link", "set", link, "up")
-        yield [(f"10.77.0.{i}", ("ip", "netns", "exec", n)) for i, n in enumerate(names[1:], 1)]
+        # Not `ip netns exec`, which mounts a /sys without the cgroups that slurmd looks for.
+        enter = [("nsenter", f"--net=/run/netns/{name}") for name in names[1:]]
+        yield [(f"10.77.0.{i}", words) for i, words in enumerate(enter, start=1)]

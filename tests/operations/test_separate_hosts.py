@@ -62,7 +62,15 @@ def test_the_same_results_over_tls_and_s3(job, tmp_path):
             hide = 'mount -t tmpfs none "$1" && mount -t tmpfs none "$2" && shift 2 && exec "$@"'
             command = ("sh", "-c", hide, "sh", job.folder, work, *composed("worker", tls, server))
             file = stack.enter_context(log.open("w"))
-            start(*on_worker, *command, env=storage, stdout=file, stderr=subprocess.STDOUT)
+            start(
+                *on_worker,
+                "unshare",
+                "--mount",
+                *command,
+                env=storage,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+            )
         wait_until(lambda: all("Registered to" in log.read_text() for log in logs))
         made = python(f"import fsspec; fsspec.filesystem('s3').mkdir('{BUCKET}')")
         assert made.returncode == 0, made.stderr

@@ -50,6 +50,7 @@ def test_the_batch_script_runs_a_job_on_workers_that_are_jobs(job, tmp_path):
         def slurm(*command):
             return finish(*on_node, *command, **options)
 
+        (tmp_path / "spool").mkdir()
         (tmp_path / "munge.key").write_bytes(os.urandom(128))
         names = {"key-file": "key", "socket": "socket", "pid-file": "pid", "seed-file": "seed"}
         files = [f"--{option}={tmp_path}/munge.{suffix}" for option, suffix in names.items()]
@@ -73,7 +74,7 @@ def test_the_batch_script_runs_a_job_on_workers_that_are_jobs(job, tmp_path):
         wait_until(lambda: not slurm("squeue", "-h").stdout, 60, every=0.5)
         assert not list(tmp_path.glob(".dask-jobqueue*"))
 
-        section["options"]["queue"] = "absent"
+        section["options"]["queue"], section["timeout"] = "absent", "60s"
         (tmp_path / "cluster.yaml").write_text(yaml.safe_dump(section))
         done = slurm("distsig", "run", *arguments, "refused")
         assert (done.returncode, "nvalid partition" in done.stderr) == (1, True), done.stderr

@@ -107,6 +107,8 @@ def request_workers(cluster: Any, section: ClusterSection) -> None:
 
     async def submitted() -> None:
         await cluster
+        for job in list(cluster.workers.values()):  # the cluster itself only logs their errors
+            await job
 
     if isinstance(cluster, LocalCluster):
         return
