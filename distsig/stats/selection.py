@@ -9,6 +9,7 @@ number of passes. A guess from a sample saves passes but can never change the an
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,8 @@ class Tally:
     below: Ints
     below_sum: Floats
     """Shape (2, target): the sum, and its rounding error."""
-    histogram: Ints
+    histogram: NDArray[Any]
+    """In the smallest type that holds it, since many tallies wait to be merged at once."""
     least: Keys
     most: Keys
     kept: Floats
@@ -56,19 +58,22 @@ class Brackets:
     high: Keys
     shift: Keys
     bins: int
-    capacity: int
+    capacity: Ints
+    """How many values each target may keep."""
 
     def tally(self, values: Floats) -> Tally:
         """Summarise a block of rows."""
         rows = np.require(values, np.float64, ["C", "W"])
         bracket = (self.columns, self.low, self.high, self.shift)
-        return Tally(*tally_block(rows, *bracket, self.bins, self.capacity))
+        below, total, histogram, *rest = tally_block(rows, *bracket, self.bins, self.capacity)
+        return Tally(below, total, histogram.astype(np.min_scalar_type(histogram.max())), *rest)
 
     def merge(self, a: Tally, b: Tally) -> Tally:
         """Summarise two blocks together, letting go of values that have become too many."""
-        histogram = a.histogram + b.histogram
+        largest = int(a.histogram.max()) + int(b.histogram.max())
+        histogram = a.histogram.astype(np.min_scalar_type(largest)) + b.histogram
         owners = np.concatenate([a.owners, b.owners])
-        few = (histogram.sum(axis=1) <= self.capacity)[owners]
+        few = (histogram.sum(axis=1, dtype=np.int64) <= self.capacity)[owners]
         return Tally(
             a.below + b.below,
             add_sums(a.below_sum, b.below_sum),
@@ -91,6 +96,7 @@ class Selection:
         self._open = np.arange(len(columns))
         self._low = np.zeros(len(columns), np.uint64)
         self._high = np.full(len(columns), _LAST_KEY, np.uint64)
+        self._expected = np.full(len(columns), float(count))
         self.value = np.full(len(columns), np.nan)
         self.deficit = np.full(len(columns), np.nan)
 
@@ -116,6 +122,7 @@ class Selection:
         margin = _GUESS_SIGMAS * np.sqrt(size * share * (1 - share)) + _GUESS_SIGMAS
         first = np.floor(size * share - margin).astype(np.int64)
         last = np.ceil(size * share + margin).astype(np.int64)
+        self._expected = (last.clip(max=size) - first.clip(0)) / size * self._count
         self._low = np.where(first < 0, self._low, ordered[first.clip(0), columns])
         self._high = np.where(last >= size, self._high, ordered[last.clip(max=size - 1), columns])
 
@@ -125,7 +132,9 @@ class Selection:
         bits = min(12, max(2, self.capacity.bit_length() - 1))
         shift = [max(0, width.bit_length() - bits) for width in (high - low).tolist()]
         columns = self._columns[self._open].astype(np.int64)
-        return Brackets(columns, low, high, np.array(shift, np.uint64), 1 << bits, self.capacity)
+        # Every block would hold on to values that the whole is bound to have too many of.
+        capacity = np.where(self._expected[self._open] <= 2 * self.capacity, self.capacity, 0)
+        return Brackets(columns, low, high, np.array(shift, np.uint64), 1 << bits, capacity)
 
     def update(self, brackets: Brackets, tally: Tally) -> None:
         """Resolve or narrow each target with a whole pass's tally."""
@@ -134,19 +143,20 @@ class Selection:
         starts = np.searchsorted(tally.owners[order], np.arange(len(self._open) + 1))
         for t, target in enumerate(self._open.tolist()):
             low, high = int(brackets.low[t]), int(brackets.high[t])
-            counts = tally.histogram[t].cumsum()
+            counts = tally.histogram[t].cumsum(dtype=np.int64)
             rank = self._ranks[target] - tally.below[t]
             if rank < 1:
-                low, high = 0, low - 1
+                low, high, self._expected[target] = 0, low - 1, tally.below[t]
             elif rank > counts[-1]:
                 low, high = high + 1, _LAST_KEY
+                self._expected[target] = self._count - tally.below[t] - counts[-1]
             elif tally.least[t] == tally.most[t]:
                 self._resolve(target, np.array([_from_key(tally.least[t])]), tally, t)
-            elif counts[-1] <= brackets.capacity:
+            elif counts[-1] <= brackets.capacity[t]:
                 self._resolve(target, kept[starts[t] : starts[t] + rank], tally, t)
             else:
-                width = 1 << int(brackets.shift[t])
-                low += int(np.searchsorted(counts, rank)) * width
+                width, place = 1 << int(brackets.shift[t]), int(np.searchsorted(counts, rank))
+                low, self._expected[target] = low + place * width, tally.histogram[t, place]
                 low, high = max(low, int(tally.least[t])), min(low + width - 1, int(tally.most[t]))
             self._low[target], self._high[target] = low, high
         self._open = self._open[np.isnan(self.value[self._open])]

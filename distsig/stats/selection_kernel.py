@@ -12,7 +12,7 @@ Floats = NDArray[np.float64]
 
 @kernel
 def tally_block(
-    values: Floats, columns: Ints, low: Keys, high: Keys, shift: Keys, bins: int, capacity: int
+    values: Floats, columns: Ints, low: Keys, high: Keys, shift: Keys, bins: int, capacity: Ints
 ) -> tuple[Ints, Floats, Ints, Keys, Keys, Floats, NDArray[np.int32]]:
     """Count, for each target, its column's values below and inside the bracket [low, high].
 
@@ -23,7 +23,7 @@ def tally_block(
     below_sum = np.zeros((2, targets))
     histogram = np.zeros((targets, bins), np.int64)
     least, most = high.copy(), low.copy()
-    room = targets * min(capacity, len(values))
+    room = np.minimum(capacity, len(values)).sum()
     kept, owners, used = np.empty(room), np.empty(room, np.int32), 0
     bits = values.view(np.int64)
     for row in range(len(values)):
@@ -42,7 +42,7 @@ def tally_block(
                 histogram[t, (key - low[t]) >> shift[t]] += 1
                 least[t], most[t] = min(least[t], key), max(most[t], key)
                 inside[t] += 1
-                if inside[t] <= capacity:
+                if inside[t] <= capacity[t]:
                     kept[used], owners[used] = value, t
                     used += 1
     return below, below_sum, histogram, least, most, kept[:used].copy(), owners[:used].copy()
