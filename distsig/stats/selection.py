@@ -18,7 +18,7 @@ from distsig.stats.selection_kernel import Floats, Ints, Keys, tally_block
 from distsig.stats.sums import add_sums
 
 BUDGET = 2**22
-"""How many histogram bins, and how many kept values, all targets share."""
+"""How many kept values all targets share. They share a quarter as many histogram bins."""
 
 _SIGN = np.uint64(1 << 63)
 _LAST_KEY = 2**64 - 1
@@ -129,7 +129,7 @@ class Selection:
     def brackets(self) -> Brackets:
         """What to ask of the next pass."""
         low, high = self._low[self._open], self._high[self._open]
-        bits = min(12, max(2, self.capacity.bit_length() - 1))
+        bits = min(12, max(2, self.capacity.bit_length() - 3))
         shift = [max(0, width.bit_length() - bits) for width in (high - low).tolist()]
         columns = self._columns[self._open].astype(np.int64)
         # Every block would hold on to values that the whole is bound to have too many of.
