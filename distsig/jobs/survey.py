@@ -13,8 +13,8 @@ from distsig.jobs.plan import Candidate, Plan
 from distsig.jobs.runs.finished import FinishedSteps
 from distsig.jobs.runs.folder import RunFolder
 
-# A worker holds its libraries and kernels, and a few copies of a block while it works on one.
-_WORKER_BYTES, _BLOCK_COPIES = 400e6, 5
+# A worker holds its libraries and kernels. On a block, it holds copies of it and working arrays.
+_WORKER_BYTES, _BLOCK_COPIES, _WORKING_BYTES = 400e6, 4, 300e6
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Survey:
     def worker_bytes(self) -> int:
         """An estimate of the peak memory of a worker with one thread."""
         block = max(map(_block_bytes, self.plan.candidates), default=0)
-        return round(_WORKER_BYTES + _BLOCK_COPIES * block)
+        return int(round(_WORKER_BYTES + _BLOCK_COPIES * block + _WORKING_BYTES * bool(block), -7))
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain values."""
