@@ -1,7 +1,9 @@
 """What a dashboard is about: a finished run, or scenarios and perhaps a history."""
 
 import logging
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -71,7 +73,9 @@ def run_subject(run: Run) -> Subject:
         try:
             if entry.scenarios is None:
                 cubes[name] = open_store(run.folder / f"{name}.zarr")
-                stores[name] = str(run.folder / f"{name}.zarr")
+                stores[name] = str(run.folder / f"{name}.zarr").removeprefix(
+                    f"{Path.cwd()}{os.sep}"
+                )
             else:
                 cubes[name] = _unchanged(entry, run)
         except InputError as error:

@@ -65,5 +65,7 @@ def _largest_loss(rows: list[Row]) -> list[Tile]:
     same = {name: first.labels.get(name) for name in ("asset", "horizon", "level")}
     rivals = [row for row in rows if all(row.labels.get(k) == v for k, v in same.items())]
     row = max(rivals, key=lambda row: row.values["value_at_risk"])
-    title = "Highest VaR" if len(rivals) > 1 else "VaR" + " of the book" * (same["asset"] is None)
+    title = "VaR" + " of the book" * (same["asset"] is None)
+    if len(rivals) > 1:
+        title += f", highest of {len(rivals)} {'models' if 'model' in row.labels else 'methods'}"
     return [Tile(title, row.spell("value_at_risk", row.values["value_at_risk"]), row.subject)]

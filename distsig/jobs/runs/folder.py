@@ -27,7 +27,9 @@ _HEAD = {"format": "distsig-run", "format_version": RUN_FORMAT_VERSION}
 
 def _plain_names(names: Any) -> list[str]:
     """What a manifest lists gets moved or deleted, so it must lie in the run's own folder."""
-    if not all(isinstance(n, str) and n[:1] not in ("", ".") and not {*"/\\"} & {*n} for n in names):
+    if not all(
+        isinstance(n, str) and n[:1] not in ("", ".") and not {*"/\\"} & {*n} for n in names
+    ):
         raise InputError(f"A run's manifest is damaged: it lists {listing(names)}.")
     return list(names)
 

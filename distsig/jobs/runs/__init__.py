@@ -1,0 +1,1 @@
+"""Run folders: their lock, their finished steps, and how results get into them."""
