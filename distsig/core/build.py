@@ -21,6 +21,11 @@ def build() -> str:
     return f"{__version__}+{digest.hexdigest()[:12]}"
 
 
+def numerical_code() -> list[str]:
+    """Names all the code that a number can depend on."""
+    return [versions()[name] for name in ("build", *NUMERICAL)]
+
+
 @cache
 def versions() -> dict[str, str]:
     """Of distsig, Python and the main libraries."""

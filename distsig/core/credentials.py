@@ -11,9 +11,9 @@ _SECRET_NAME = re.compile(f"{_WORDS}|^key$", re.IGNORECASE)
 _ASSIGNED = re.compile(rf"""(?:{_WORDS})\w*=["']?([^\s"']+)""", re.IGNORECASE)
 _PATTERNS = (
     re.compile(r"(?<=://)[^/\s]*:[^\s@]+(?=@)"),
-    re.compile(r"(?<=[?&])[\w-]+=[^\s\"']+"),
     re.compile(r"-----BEGIN[ A-Z]*PRIVATE KEY-----.*?(?:-----END[ A-Z]*KEY-----|$)", re.DOTALL),
 )
+_QUERY = re.compile(r"""(://[^\s?]*\?)[^\s"']+""")
 _SHORTEST = 6  # anything shorter would turn up in innocent words and numbers
 _known: set[str] = set()
 
@@ -37,8 +37,9 @@ def redact(message: object) -> str:
     >>> redact("No answer from https://ann:hunter2@store/runs?sig=f00d today")
     'No answer from https://***@store/runs?*** today'
     """
-    conceal({name: value for name, value in os.environ.items() if not value.startswith("/")})
-    text = str(message)
+    named = {name: value for name, value in os.environ.items() if _SECRET_NAME.search(name)}
+    conceal({name: value for name, value in named.items() if not os.access(value, os.F_OK)})
+    text = _QUERY.sub(rf"\1{HIDDEN}", str(message))
     for secret in sorted(_known, key=len, reverse=True):
         text = text.replace(secret, HIDDEN)
     for pattern in _PATTERNS:

@@ -9,6 +9,7 @@ from uuid import uuid4
 from distsig.errors import InputError, RunError, StoreError
 
 PathLike = str | os.PathLike[str]
+_STAMPED = 64
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.draft|.+\.[0-9a-f]{32}\.partial|\.DS_Store")
 
 
@@ -36,6 +37,19 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
 def is_draft(name: str) -> bool:
     """Whether a file is one that a killed write, or a file browser, left behind."""
     return bool(_DRAFT.fullmatch(name))
+
+
+def file_stamp(path: Path) -> list[tuple[int, int]]:
+    """Changes when a file is written to. For a folder, its first entries two levels down stand for
+    all, so that this stays cheap."""
+    entries = [path]
+    for depth in range(2):
+        folders = [
+            each for each in entries if each.is_dir() and len(each.parts) == len(path.parts) + depth
+        ]
+        entries += [child for each in folders for child in sorted(each.iterdir())[:_STAMPED]]
+    found = (each.stat() for each in entries if each.is_file())
+    return [(status.st_size, status.st_mtime_ns) for status in found]
 
 
 def free_space(target: Path) -> int:

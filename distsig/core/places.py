@@ -132,8 +132,9 @@ class Local(Place):
             write_bytes(self.path, data)
 
     def create(self, data: bytes) -> bool:
-        with self.using("write"), suppress(FileExistsError):
+        with self.using("write"):
             self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.using("write"), suppress(FileExistsError):
             file = self.path.open("xb")
             try:
                 with file:

@@ -159,7 +159,10 @@ def load_yaml(text: str, source: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{line}: not valid YAML: {error.problem}.") from None
+        problem = str(error.problem)
+        if re.search("undefined (alias|tag)|for the tag", problem):  # it may quote a password
+            problem = "a value begins with * or !, so it needs quotes"
+        raise InputError(f"{source}{line}: not valid YAML: {problem}.") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
 

@@ -97,6 +97,7 @@ def offer(subject: Subject) -> dict[str, Any]:
         )
     return {
         "models": models,
+        "deep": usual.method != "signature" or usual.depth is not None,
         "options": {
             "level": [(p, percent(p)) for p in sorted({*_LEVELS, *risk.levels})],
             "significance": [

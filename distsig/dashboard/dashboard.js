@@ -83,6 +83,7 @@ async function refresh() {
   const chosen = choices();
   history.replaceState(null, "", `#${encodeURIComponent(JSON.stringify(chosen))}`);
   for (const label of document.querySelectorAll(".lever")) label.hidden = chosen.method !== "signature";
+  if (control("depth") && !offer.deep) control("depth").parentElement.hidden = true;
   status("Computing", 0);
   try {
     for (let retry = true; mine === turn; retry = false) {

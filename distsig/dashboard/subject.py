@@ -54,9 +54,9 @@ class Subject:
 
 
 def find_run(name: str) -> Run | None:
-    """The run in a folder, or the latest of its dated ones. None if it is no run folder."""
+    """The latest of a folder's dated runs, or else its own. None if it is no run folder."""
     folder = place(name)
-    for each in (folder, *reversed(dated_folders(folder))):
+    for each in (*reversed(dated_folders(folder)), folder):
         if run := Run.at(each):
             return run
     if any(read_manifest(each) for each in (folder, *dated_folders(folder))):

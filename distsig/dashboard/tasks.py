@@ -49,9 +49,11 @@ def tasks_for(subject: Subject, chosen: Choices) -> dict[str, Task]:
         question = known.get(chosen.figure, ("risk", asked, "value_at_risk"))
         # The run's portfolio is not the one on the page if the weights have been changed.
         reweighted = chosen.asset == PORTFOLIO and chosen.weights != subject.risk.weights
-        usual = next((key for key in known.values() if key[2] == "value_at_risk"), None)
-        if question not in known.values() or (reweighted and not chosen.figure):
-            question = usual or next(iter(known.values()), question)
+        if not subject.cubes and not chosen.figure:
+            losses = (key for key in known.values() if key[2] == "value_at_risk")
+            question = next(losses, next(iter(known.values()), question))
+        elif reweighted and not chosen.figure:
+            question = ("risk", "other weights", "value_at_risk")
         tasks["trend"] = _task("trend", partial(past_runs, subject), trend_panel, question=question)
     return tasks
 

@@ -61,7 +61,10 @@ def trend_panel(runs: list[PastRun], *, question: Question) -> dict[str, Any]:
         r for r in runs if question in r.figures and r.figures[question].values[measure] is not None
     ]
     if len(runs) < 2:
-        return panel([Remark("A trend needs this figure in two runs, made with --as-of.")])
+        text = (
+            "Fewer than two runs made with --as-of stored this figure. The list has those they did."
+        )
+        return panel([Remark(text)])
     values = [run.figures[question].values[measure] for run in runs]
     spelt = [run.figures[question].spell(measure, v) for run, v in zip(runs, values, strict=True)]
     dates = np.array([run.date for run in runs], "M8[ms]")

@@ -1,6 +1,7 @@
 """Putting a dated history on an even step, without letting a gap shift anything."""
 
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 from itertools import pairwise
 
@@ -96,6 +97,12 @@ def known_on(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     days = dates.values.astype("M8[D]")
     after = days + 7 if step == WEEK else days.astype("M8[M]") + int(12 * step)
     return pd.DatetimeIndex(np.busday_offset(after.astype("M8[D]") - 1, 0, roll="backward"))
+
+
+def known_rows(table: pd.DataFrame, day: date) -> pd.DataFrame:
+    """The rows of a dated table that were known on a day."""
+    dated = table.loc[: pd.Timestamp(day)]
+    return dated[known_on(dated.index) <= pd.Timestamp(day)]
 
 
 def shared_step(native: Fraction, step: Fraction) -> Fraction:

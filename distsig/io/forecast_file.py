@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from distsig.errors import InputError
+from distsig.io.calendar import known_rows
 from distsig.io.forecast_headers import choose_columns
 from distsig.io.histories.frames import from_pandas
 from distsig.io.histories.series import Series, read_series
@@ -33,6 +35,7 @@ def read_forecasts(
     lag: int,
     span: slice,
     spelling: Spelling,
+    as_of: date | None,
 ) -> Forecasts:
     """Each forecast is moved `lag` rows down, to the outcome that it is for."""
     if isinstance(source, pd.DataFrame):
@@ -61,7 +64,7 @@ def read_forecasts(
     table = table.dropna(how="all")
     forecasts = [role for role in chosen if role != "pnl"]
     table[forecasts] = table[forecasts].shift(lag)
-    table = table.loc[span]
+    table = (table if as_of is None else known_rows(table, as_of)).loc[span]
     whole = table.index[table[["pnl", "var"]].notna().all(axis=1)]
     if len(whole) < 2:
         raise InputError(f"{name} has {len(whole)} date(s) with both an outcome and a forecast.")

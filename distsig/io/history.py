@@ -13,7 +13,7 @@ import xarray as xr
 
 from distsig.cube.schema import KINDS, Kinds, check_names, matching, one_or_more_names
 from distsig.errors import DistsigWarning, InputError, suggest
-from distsig.io.calendar import known_on
+from distsig.io.calendar import known_rows
 from distsig.io.examples import PREFIX, read_example
 from distsig.io.histories.clean import clean, suspect_jumps
 from distsig.io.histories.frames import from_pandas, from_xarray
@@ -107,7 +107,7 @@ def read_known_history(
         part.frame = part.frame.loc[span]
         with _blaming(part.source):
             if as_of is not None:
-                _cut_off(part, pd.Timestamp(as_of))
+                _cut_off(part, as_of)
             if ohlc and RANGE[0] not in part.frame:
                 raise InputError("Open, high and low can be read only from a quote file.")
             clean(part, meaning, its_kind, from_file=_is_file(origin))
@@ -121,9 +121,9 @@ def read_known_history(
     return history.assign_attrs(notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])))
 
 
-def _cut_off(part: Series, as_of: pd.Timestamp) -> None:
-    dated = part.frame.loc[:as_of]
-    part.frame = dated[known_on(dated.index) <= as_of]
+def _cut_off(part: Series, as_of: date) -> None:
+    dated = part.frame.loc[: pd.Timestamp(as_of)]
+    part.frame = known_rows(dated, as_of)
     if part.frame.empty:
         raise InputError(f"{part.name!r} has no data that was known on {as_of:%Y-%m-%d}.")
     if len(part.frame) < len(dated):

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from distsig.core.files import PathLike, local_path
+from distsig.core.files import PathLike, file_stamp, local_path
 from distsig.core.places import Place, is_url, place
 from distsig.cube.grid import YEAR, format_span, parse_span
 from distsig.cube.schema import (
@@ -156,7 +157,25 @@ def _read(name: str, hints: Hints) -> Raw:
         cube, layout = check_cube(open_store(name))
         times, kinds = Times(layout.grid.times, YEAR), list(layout.kinds)
         return Raw(name, cube.data, [*layout.assets], times, kinds=kinds, attributes=cube.attrs)
-    path, kind = local_path(name), file_format(name)
+    path = local_path(name)
+    with reading(name):
+        stamp = file_stamp(path)
+    raw = _read_file(path, name, hints)
+    if isinstance(values := raw.values, da.Array):
+        guard = partial(_if_unchanged, path, stamp)
+        raw.values = values.map_blocks(guard, meta=values._meta, name=f"checked-{values.name}")
+    return raw
+
+
+def _if_unchanged(path: Path, stamp: object, block: Any) -> Any:
+    """A large file is read a block at a time, perhaps long after it was opened."""
+    if file_stamp(path) != stamp:
+        raise InputError(f"{path} has changed since it was opened. Start again once it is whole.")
+    return block
+
+
+def _read_file(path: Path, name: str, hints: Hints) -> Raw:
+    kind = file_format(name)
     with reading(name):
         stamps = [each.stat() for each in (path, *sorted(path.rglob("*")))]
         token = tokenize(str(path), [(s.st_size, s.st_mtime_ns) for s in stamps], repr(hints))

@@ -14,7 +14,7 @@ import pandas as pd
 from distsig.errors import InputError
 from distsig.io.results import Result, to_csv, to_json
 from distsig.jobs.gates import Outcome, gates_section, judge
-from distsig.jobs.inputs import freshness
+from distsig.jobs.inputs import freshness, last_news
 from distsig.jobs.plan import Plan
 from distsig.jobs.runs.folder import RunFolder
 from distsig.jobs.runs.record import (
@@ -74,12 +74,13 @@ class Findings:
         studies: Mapping[str, Any],
     ) -> "Findings":
         """Judge the gates, and compare with the previous run."""
-        span, news = None, {}
+        span, news, today = None, {}, plan.as_of or date.today()
         if plan.history is not None:
-            dates, news = plan.history.indexes["date"], freshness(plan.history)
+            dates, news = plan.history.indexes["date"], freshness(plan.history, today)
             span = {"start": f"{dates[0]:%Y-%m-%d}", "end": f"{dates[-1]:%Y-%m-%d}"}
         if "forecasts" in studies:
-            news["the forecasts"] = studies["forecasts"].forecasts.indexes["date"][-1].date()
+            own = studies["forecasts"].forecasts[["outcome", "value_at_risk"]].squeeze(drop=True)
+            news["the forecasts"] = last_news(own.to_dataframe(), today, must_move=True)
         whole = {
             "format_version": RUN_FORMAT_VERSION,
             "as_of": manifest["as_of"],
@@ -89,7 +90,7 @@ class Findings:
             **{key: result.to_dict() for key, result in studies.items()},
         }
         results = json.loads(to_json(whole))
-        gates = judge(plan.gates, results, news, plan.as_of or date.today())
+        gates = judge(plan.gates, results, news, today)
         results["gates"] = [vars(each) for each in gates]
 
         earlier, changes = _earlier_date(plan, folder), None

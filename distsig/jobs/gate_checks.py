@@ -57,17 +57,17 @@ def _among(label: str, value: Any, known: Collection[Any]) -> None:
 
 def _checked(limit: Limit, job: Job, assets: Mapping[str, Collection[str]]) -> Limit:
     present = [key for key in _MEASURES if (job.models if key == "risk" else getattr(job, key))]
-    fitting = [
-        key
-        for key in present
-        if limit.measure in _MEASURES[key]
-        and limit.labels.keys() <= _labels(key, job, assets).keys()
-    ]
+    measure = limit.measure
+    if measure.startswith("es_contribution ") and job.portfolios:
+        measure = "expected_shortfall"  # an asset that is not held shows as no figure
+        present = ["portfolios"]
+    labelled = [key for key in present if limit.labels.keys() <= _labels(key, job, assets).keys()]
+    fitting = [key for key in labelled if measure in _MEASURES[key]]
     if limit.of is None and len(fitting) > 1:
         raise InputError(f"Say with 'of' which section it limits: {listing(fitting)}.")
-    section = limit.of or [*fitting, *present, "risk"][0]
+    section = limit.of or [*fitting, *labelled, *present, "risk"][0]
     _among("section", section, present)
-    _among(f"measure in {section!r} called", limit.measure, _MEASURES[section])
+    _among(f"measure in {section!r} called", measure, _MEASURES[section])
     known = _labels(section, job, assets)
     for label, value in limit.labels.items():
         if label not in known:

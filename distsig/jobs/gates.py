@@ -1,5 +1,6 @@
 """Conditions that an unattended run must meet. One that cannot be judged counts as missed."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from distsig.io.display import Table, marked
 from distsig.jobs.risk_sections import Names
 from distsig.report.rows import LABELS, Row, rows_of, title_of
 from distsig.report.section import Section
+from distsig.risk.backtests.coverage import BASEL_PERIODS
+from distsig.stats.quantiles import as_fraction
 from distsig.validation.result import format_p
 
 _DAYS = re.compile(r"(\d+) *d(?:ays?)?")
@@ -93,14 +96,19 @@ def judge(
     """Every gate's outcomes. `freshness` is the date of each series' last news."""
     rows = list(rows_of(results))
     found = [*_ages(gates.max_age, freshness, today), *_models(gates, results["models"])]
-    for row in rows:
-        if gates.backtest and row.section in ("backtest", "forecasts"):
-            zone, allowed = row.values["zone"], _ZONES[: _ZONES.index(gates.backtest)]
-            text = f"{zone}, with {row.values['recent_exceptions']} exception(s)"
-            found.append(
-                Outcome("backtest", row.subject, text, " or ".join(allowed), zone in allowed)
-            )
+    if gates.backtest:
+        found += [_zone(gates.backtest, r) for r in rows if r.section in ("backtest", "forecasts")]
     return found + [outcome for limit in gates.limits for outcome in _limit(limit, rows)]
+
+
+def _zone(worst: str, row: Row) -> Outcome:
+    zone, allowed = row.values["zone"], _ZONES[: _ZONES.index(worst)]
+    periods = min(row.values["periods"], BASEL_PERIODS)
+    text = f"{zone}, with {row.values['recent_exceptions']} exception(s) in {periods}"
+    # A handful of periods is green whatever the forecasts are worth.
+    least = min(math.ceil(1 / (1 - as_fraction(row.labels["level"]))), BASEL_PERIODS)
+    required = " or ".join(allowed) + f", over at least {least} periods" * (periods < least)
+    return Outcome("backtest", row.subject, text, required, zone in allowed and periods >= least)
 
 
 def _ages(limit: str | None, freshness: Mapping[str, date], today: date) -> Iterator[Outcome]:
@@ -108,11 +116,14 @@ def _ages(limit: str | None, freshness: Mapping[str, date], today: date) -> Iter
         return
     days = _DAYS.fullmatch(limit)
     for name, last in freshness.items():
+        if last > today:
+            yield Outcome("age of data", name, f"dated {last}", "not in the future", False)
+            continue
         if days:
-            age = max(0, int(np.busday_count(np.datetime64(last) + 1, np.datetime64(today) + 1)))
+            age = int(np.busday_count(np.datetime64(last) + 1, np.datetime64(today) + 1))
             text, met = f"{age:,} weekday(s)", age <= int(days[1])
         else:
-            age = max(0, (today - last).days)
+            age = (today - last).days
             text, met = f"{age:,} day(s)", age <= round(365.25 * parse_span(limit))
         yield Outcome("age of data", name, f"{text}, since {last}", f"at most {limit}", met)
 
@@ -140,6 +151,10 @@ def _limit(limit: Limit, rows: list[Row]) -> Iterator[Outcome]:
         yield Outcome(gate, subject, f"no such figure in {limit.of}", "a figure", False)
     for row in matching:
         value = row.values.get(measure)
+        if limit.max is not None and limit.max > 1 and row.is_share(measure):
+            meant = f"a share, such as {limit.max / 100:g} for {limit.max:g}%"
+            yield Outcome(gate, row.subject, f"a 'max' of {limit.max:g}", meant, False)
+            continue
         bounds = {"at least": limit.min, "at most": limit.max}
         required = [f"{k} {row.spell(measure, v)}" for k, v in bounds.items() if v is not None]
         met = isinstance(value, float | int)

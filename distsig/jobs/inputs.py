@@ -6,9 +6,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from distsig.core.files import PathLike
+from distsig.core.files import PathLike, file_stamp
 from distsig.core.places import Local, Place, place
 from distsig.cube.schema import labelled_assets
 from distsig.cube.store_format import content_digest
@@ -45,14 +46,22 @@ def job_history(section: HistorySection, config: PathLike, as_of: date | None) -
     return read_known_history(as_of, **{**dict(section), "source": sources})
 
 
-def freshness(history: xr.DataArray) -> dict[str, date]:
-    """When each series last brought news. A feed that repeats yesterday's price brings none, but a
-    level, such as a policy rate, may well stand still."""
-    known, found = known_on(history.indexes["date"]), {}
-    for asset, kind, values in zip(*labelled_assets(history), history.values.T, strict=True):
-        moves = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-        found[asset] = known[moves[-1] if kind == "price" else -1].date()
-    return found
+def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:
+    """When a dated table last brought news. With `must_move`, a repeated row brings none."""
+    dates = table.index
+    if dates[-1].date() > today + timedelta(1):  # a day's grace, for time zones
+        return date.fromisoformat(f"{dates[-1]:%Y-%m-%d}")
+    moved = np.flatnonzero((table.diff() != 0).any(axis=1))
+    return min(today, known_on(dates)[moved[-1] if must_move else -1].date())
+
+
+def freshness(history: xr.DataArray, today: date) -> dict[str, date]:
+    """The last news of each series. A level, such as a policy rate, may well stand still."""
+    table = pd.DataFrame(history.values, history.indexes["date"])
+    return {
+        asset: last_news(table[[i]], today, must_move=kind == "price")
+        for i, (asset, kind) in enumerate(zip(*labelled_assets(history), strict=True))
+    }
 
 
 @dataclass(frozen=True)
@@ -85,10 +94,7 @@ def input_names(job: Job) -> list[str]:
 def stamp(location: str) -> object:
     """Changes whenever a local file is written to."""
     found = None if location.startswith(PREFIX) else place(location)
-    if not isinstance(found, Local) or not found.is_file():
-        return None
-    status = found.path.stat()
-    return status.st_size, status.st_mtime_ns
+    return file_stamp(found.path) if isinstance(found, Local) else None
 
 
 def _place_of(location: str) -> Place:

@@ -118,7 +118,9 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     candidates = []
     for name, (model, cube) in sets.items():
         entry = job.models[name].scenarios
-        origin = (entry, [digests[n] for n in entry.source]) if entry else cube.data.name
+        # What a file means can also rest on a description beside it.
+        meaning = repr((check_cube(cube)[1], cube.dtype, cube.attrs))
+        origin = (entry, meaning, [digests[n] for n in entry.source]) if entry else cube.data.name
         steps = {
             step: Step(step_key(origin, step, basis, digests.get(file)), analysis)
             for step, (analysis, basis, file) in asked[name].items()

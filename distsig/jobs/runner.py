@@ -22,6 +22,7 @@ from distsig.jobs.findings import PROFILE, Findings, file_names
 from distsig.jobs.plan import PORTFOLIO_STEP, Candidate, Plan
 from distsig.jobs.runs.folder import RunFolder
 from distsig.jobs.runs.lock import Lock
+from distsig.jobs.runs.record import DATE
 from distsig.jobs.steps import assess
 from distsig.jobs.survey import Survey
 from distsig.report.assessment import Assessment
@@ -32,7 +33,13 @@ log = logging.getLogger(__name__)
 def run_folder(plan: Plan, out: PathLike) -> RunFolder:
     """The folder of a run: `out`, or for a dated run the folder of that date in it."""
     folder = place(out)
-    if plan.as_of is not None and folder.name != str(plan.as_of):
+    if DATE.fullmatch(folder.name):
+        if folder.name != str(plan.as_of):
+            raise InputError(
+                f"A folder that is named as a date holds that date's run. Add --as-of {folder.name}, "
+                "or choose another name."
+            )
+    elif plan.as_of is not None:
         folder = folder / str(plan.as_of)
     for each in (plan.config, *plan.inputs):
         if folder.holds(each.place):

@@ -7,7 +7,6 @@ import xarray as xr
 
 from distsig.core.files import PathLike
 from distsig.core.settings import parse, read_yaml
-from distsig.io.history import date_span
 from distsig.io.results import Result
 from distsig.jobs.config import Job, locate
 from distsig.risk.backtests.own import plan_forecasts
@@ -32,10 +31,8 @@ def plan_study(
     if key in _OF_HISTORY:
         return _OF_HISTORY[key](history, seed=job.seed, **given)
     if key == "forecasts":
-        last = date_span(None, given.get("until")).stop
-        if as_of is not None and (last is None or last.date() > as_of):
-            given["until"] = str(as_of)
-        return plan_forecasts(locate(given.pop("source"), config), seed=job.seed, **given)
+        source = locate(given.pop("source"), config)
+        return plan_forecasts(source, seed=job.seed, as_of=as_of, **given)
     book = given["book"]
     keys, name = (
         (read_yaml(locate(book, config)), book) if isinstance(book, str) else (book, "book")

@@ -6,7 +6,9 @@ from typing import Any
 from distsig.core.files import format_bytes, free_space
 from distsig.core.places import Local, Place
 from distsig.cube.schema import as_blocks
+from distsig.cube.store_read import open_store
 from distsig.cube.store_write import saved_share
+from distsig.errors import StoreError
 from distsig.io.display import Block, Remark, Table, plain_text
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.plan import Candidate, Plan
@@ -121,7 +123,17 @@ def _block_bytes(candidate: Candidate) -> int:
 
 def _store(candidate: Candidate, folder: RunFolder, afresh: bool) -> Store:
     final, new = folder.place / candidate.store, folder.workplace(candidate.store)
-    if not afresh and (share := saved_share(candidate.cube, final)) is not None:
+    if not afresh and (share := _share(candidate, final)) is not None:
         return Store(final, share)
-    share = saved_share(candidate.cube, new)
+    share = _share(candidate, new)
     return Store(new, None if afresh and share == 1 else share)
+
+
+def _share(candidate: Candidate, store: Place) -> float | None:
+    """A store whose labels are damaged counts as absent."""
+    try:
+        if (share := saved_share(candidate.cube, store)) == 1:
+            open_store(store)
+    except StoreError:
+        return None
+    return share

@@ -13,7 +13,7 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 from numpy.typing import DTypeLike, NDArray
 
-from distsig.core.build import build
+from distsig.core.build import numerical_code
 from distsig.core.checks import whole_number
 from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import TimeGrid
@@ -131,7 +131,7 @@ def simulate(
 
 def _code_of(kind: type[Model]) -> list[str]:
     """What draws the paths, so that a store is never resumed or reused by other code."""
-    found = [build()]
+    found = numerical_code()
     for base in kind.__mro__[: kind.__mro__.index(Model)]:
         if not base.__module__.startswith("distsig."):
             with suppress(OSError, TypeError):  # typed in at a prompt

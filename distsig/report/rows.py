@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distsig.cube.grid import format_span, parse_span
-from distsig.io.display import figure, loss_style, money_style, percent
+from distsig.io.display import figure, money_style, percent
 
 LABELS = ("model", "portfolio", "asset", "method", "horizon", "level")
 TITLES = {
@@ -20,6 +20,7 @@ TITLES = {
     "goal_probability": "probability of the goal",
 }
 _LOSSES = ("value_at_risk", "expected_shortfall")
+_FRACTIONS = ("probability", "reached", "drawdown", "drawdown_95", "drift", "growth", "dispersion")
 _HEADLINES = {
     "validation": ("verdict", "p_value"),
     "risk": _LOSSES,
@@ -55,13 +56,16 @@ class Row:
         words = [percent(v) if name == "level" else str(v) for name, v in self.labels.items()]
         return ", ".join(words) or "the book"
 
+    def is_share(self, measure: str) -> bool:
+        """Whether a measure is a fraction, which is shown as a percentage."""
+        is_loss = measure in _LOSSES or measure.startswith(("var_", "es_"))
+        return self.shares if is_loss else measure.endswith(_FRACTIONS)
+
     def spell(self, measure: str, value: Any) -> str:
         """A value of one of this row's measures, as text."""
         if value is None or isinstance(value, str | int):
             return "–" if value is None else str(value)
-        if measure in _LOSSES and self.shares:
-            return figure(value, loss_style("price"))
-        if measure.endswith(("probability", "drawdown", "drawdown_95", "reached")):
+        if self.is_share(measure):
             return figure(value, ".2%")
         return figure(value, money_style(abs(value) or 1))
 

@@ -82,6 +82,7 @@ def test_the_controls_give_what_the_commands_print(runs):
         choose(horizon="3y")
         assert text(".tile b") != first
         agrees("fitted", 0, "--horizon", "3y")
+        assert "Fewer than two runs" in text("[data-panel=trend]")
 
         boxes = browser.find_elements("css selector", "input")
         boxes[0].send_keys("33.3", Keys.TAB)

@@ -81,6 +81,7 @@ def test_a_run_opens_as_it_was_made_or_says_what_changed(distsig_cli, monkeypatc
     job = {"history": "h.csv", "models": {"set": {"scenarios": "equity.csv", "step": "1mo"}}}
     job |= {"validation": {"depth": 2, "significance": 0.05}, "cluster": {"type": "threads"}}
     Path("job.yaml").write_text(json.dumps(job))
+    distsig_cli("run", "job.yaml")  # a trial, which must not hide the dated runs
     done = json.loads(distsig_cli("run", "job.yaml", "--as-of", "2005-06-30", "--json").out)
     Path("h.csv").unlink()
     subject = run_subject(find_run("runs/job"))

@@ -11,7 +11,7 @@ from distributed import LocalCluster
 from distsig import InputError, RunError
 from distsig.core.credentials import redact
 from distsig.core.places import place
-from distsig.core.settings import parse
+from distsig.core.settings import load_yaml, parse
 from distsig.jobs.clusters import start
 from distsig.jobs.clusters.probe import Need
 from distsig.jobs.clusters.session import open_session
@@ -101,8 +101,13 @@ def test_a_class_by_name_runs_a_job_and_its_credentials_are_never_written(distsi
 
 
 def test_secrets_of_the_environment_are_hidden(monkeypatch):
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "abc/def+123456")
-    assert redact("signature of abc/def+123456 is wrong?") == "signature of *** is wrong?"
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "/abc/def+123456")
+    assert redact("signature of /abc/def+123456 is wrong") == "signature of *** is wrong"
+    assert redact("S&P500=70%?") == "S&P500=70%?"
+    for start_of_value in "*!":
+        with pytest.raises(InputError, match="needs quotes") as caught:
+            load_yaml(f"password: {start_of_value}hunter2", "job")
+        assert "hunter2" not in str(caught.value)
 
 
 def test_a_local_cluster_listens_on_loopback_only():

@@ -128,7 +128,27 @@ def test_data_is_stale_if_it_ends_early_or_stops_moving(run, tmp_path):
     assert missed(run(job, as_of=DAYS[friday + 2])) == [("age of data", "fund")]
 
 
-@pytest.mark.parametrize("limit", [{"horizon": "5d"}, {"measure": "var_high", "level": 0.995}])
+def test_a_misdated_frozen_or_cut_feed_passes_no_gate(run, tmp_path):
+    DAILY.rename({DAILY.index[-1]: pd.Timestamp("2200-01-06")}).to_csv(tmp_path / "daily.csv")
+    assert missed(run({**VAR, "gates": {"max_age": "1d"}})) == [("age of data", "fund")]
+    own = pd.DataFrame({"pnl": RETURNS * (np.arange(400) < 140), "var": 0.03}, DAILY.index[1:])
+    job = {"forecasts": "own.csv", "gates": {"max_age": "5d", "backtest": "red"}}
+    own.to_csv(tmp_path / "own.csv")
+    assert missed(run(job, as_of=DAYS[-1])) == [("age of data", "the forecasts")]
+    assert missed(run(job, as_of=DAYS[99])) == [("backtest", "pnl, var, 99%")]
+    assert not missed(run(job, as_of=DAYS[100]))
+
+
+def test_a_months_outcome_is_not_known_on_its_second_day(run, tmp_path):
+    months = pd.date_range(end="2020-03-01", periods=50, freq="MS")
+    pd.DataFrame({"pnl": RETURNS[:50], "var": 0.03}, months).to_csv(tmp_path / "own.csv")
+    found = run({"forecasts": "own.csv"}, as_of="2020-03-02").results["forecasts"]
+    assert found["forecasts"][-1]["date"] == "2020-02-01"
+
+
+@pytest.mark.parametrize(
+    "limit", [{"max": 15}, {"horizon": "5d"}, {"measure": "var_high", "level": 0.995}]
+)
 def test_a_limit_that_finds_no_figure_is_missed(run, limit):
     job = {**VAR, "var": {"methods": "historical", "levels": 0.995}}
     assert len(missed(run({**job, "gates": {"limits": [{"max": 1, **limit}]}}))) == 1

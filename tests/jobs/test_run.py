@@ -8,9 +8,9 @@ import xarray as xr
 
 import distsig
 from distsig import DistsigWarning, InputError, RunError
+from distsig.core import build
 from distsig.core.places import place
 from distsig.jobs import findings, plan
-from distsig.jobs.runs import finished
 from distsig.jobs.runs.record import Run
 from tests.helpers import gbm
 
@@ -124,10 +124,36 @@ def test_changed_files_and_changed_code_are_noticed(run, tmp_path, monkeypatch):
     table.to_csv(tmp_path / "history.csv")
     run(job)
     assert computed(tmp_path / "run") == {"var"}
-    other = finished.versions() | {"build": "another"}
-    monkeypatch.setattr(finished, "versions", lambda: other)
+    run(SMALL)
+    for name in ("build", "numba"):
+        monkeypatch.setitem(build.versions(), name, "another")
+        run(SMALL)
+        assert computed(tmp_path / "run") == ON_CUBE | {"var"}
+
+
+def test_a_changed_description_of_an_export_is_noticed(run, tmp_path):
+    distsig.export_scenarios(distsig.simulate(gbm(), paths=200, horizon="1y"), tmp_path / "e.csv")
+    job, beside = {"models": {"e": {"scenarios": "e.csv"}}}, tmp_path / "e.csv.json"
     run(job)
-    assert computed(tmp_path / "run") == {"var", "delta_gamma"}
+    beside.write_text(beside.read_text().replace('"price"', '"level"'))
+    assert run(job).results["models"]["e"]["risk"][0]["kind"] == "level"
+
+
+def test_a_scenario_file_replaced_after_opening_gives_no_number(tmp_path):
+    paths = distsig.simulate(gbm(), paths=200, horizon="1y").values
+    np.save(tmp_path / "v.npy", paths)
+    cube = distsig.open_scenarios(tmp_path / "v.npy", step="1mo")
+    np.save(tmp_path / "v.npy", paths**3)
+    with pytest.raises(InputError, match="has changed since it was opened"):
+        distsig.measure_risk(cube)
+
+
+def test_a_folder_that_cannot_be_locked_is_an_error(run, tmp_path):
+    (tmp_path / "2009-01-05").symlink_to(tmp_path / "unmounted")
+    with pytest.raises(RunError, match="Could not write"):
+        run(SMALL, tmp_path, as_of="2009-01-05")
+    with pytest.raises(InputError, match="Add --as-of 2009-01-06"):
+        run(SMALL, tmp_path / "2009-01-06")
 
 
 def test_a_file_that_changes_while_it_is_read_is_refused(run, tmp_path, monkeypatch):
@@ -153,6 +179,9 @@ def test_damage_to_a_run_folder_is_repaired(run, tmp_path):
     np.testing.assert_array_equal(distsig.open_scenarios(folder / "a.zarr"), values)
     assert (folder / "risk.csv").read_bytes().decode() == first.files()["risk.csv"]
     assert (folder / "superseded/1/risk.csv").read_text() == "edited by hand"
+    (folder / "a.zarr/time/c/0").unlink()
+    run(SMALL)
+    np.testing.assert_array_equal(distsig.open_scenarios(folder / "a.zarr"), values)
 
 
 def test_a_skipped_step_repeats_its_warnings(run):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from distsig.core.build import NUMERICAL, versions
+from distsig.core.build import numerical_code
 from distsig.core.places import Place
 from distsig.cube.reduce import Analysis
 from distsig.errors import DistsigWarning
@@ -21,8 +21,7 @@ STEPS = ".steps"
 
 def step_key(*basis: Any) -> str:
     """A digest of all that a step's result depends on, the code included."""
-    code = [versions()[name] for name in ("build", *NUMERICAL)]
-    return hashlib.sha256(json.dumps([code, encode(basis)]).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps([numerical_code(), encode(basis)]).encode()).hexdigest()[:32]
 
 
 @contextmanager

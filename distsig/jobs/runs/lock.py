@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 LOCKS = ".lock"
 BEAT_SECONDS, STALE_SECONDS = 3.0, 45.0
+_TRIES = 20
 
 
 def _process_table() -> str:
@@ -109,7 +110,7 @@ class Lock:
         return True
 
     def _take(self) -> None:
-        while True:
+        for _ in range(_TRIES):
             last = max(self._numbers(), default=0)
             if last and not self._outlived(last):
                 continue
@@ -118,6 +119,7 @@ class Lock:
                 if max(self._numbers(), default=0) == self._number:
                     return
                 self.file.remove()
+        raise RunError(f"Could not lock {self._folder}. If no run is using it, delete its {LOCKS}.")
 
     def _is_held(self) -> bool:
         holder = self._read(self._number) or {}

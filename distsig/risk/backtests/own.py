@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -73,11 +74,17 @@ def backtest_forecasts(
     columns = {"pnl": pnl, "loss": loss, "var": var, "es": es}
     reading = {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding}
     options = {"since": since, "until": until, **columns, **reading}
-    return plan_forecasts(source, level=level, lag=lag, seed=seed, **options)()
+    return plan_forecasts(source, level=level, lag=lag, seed=seed, as_of=None, **options)()
 
 
 def plan_forecasts(
-    source: Any, *, level: float | None = None, lag: int, seed: int, **options: str | None
+    source: Any,
+    *,
+    level: float | None = None,
+    lag: int,
+    seed: int,
+    as_of: date | None = None,
+    **options: str | None,
 ) -> Callable[[], BacktestResult]:
     """Read and check the forecasts now, and return the work that tests them."""
     lag, seed = whole_number("lag", lag, minimum=0), whole_number("seed", seed, minimum=0)
@@ -87,7 +94,7 @@ def plan_forecasts(
             raise InputError("Give either --pnl or --loss.")
         columns["pnl"] = loss
     span = date_span(options.pop("since", None), options.pop("until", None))
-    found = read_forecasts(source, columns, level, lag, span, Spelling(**options))
+    found = read_forecasts(source, columns, level, lag, span, Spelling(**options), as_of)
     table, names, notes = found.table.copy(), found.columns, found.notes
     level = _level(found, level)
     cautions = [*found.doubts, *_mismatches(found, level)]
