@@ -36,8 +36,8 @@ def run_folder(plan: Plan, out: PathLike) -> RunFolder:
     if DATE.fullmatch(folder.name):
         if folder.name != str(plan.as_of):
             raise InputError(
-                f"A folder that is named as a date holds that date's run. Add --as-of {folder.name}, "
-                "or choose another name."
+                f"A folder that is named as a date holds that date's run. Add --as-of "
+                f"{folder.name}, or choose another name."
             )
     elif plan.as_of is not None:
         folder = folder / str(plan.as_of)

@@ -111,6 +111,22 @@ def test_a_rerun_computes_just_what_changed(run, tmp_path, change, expected):
         assert distsig.open_scenarios(tmp_path / "run/superseded/1/a.zarr").attrs["seed"] == 0
 
 
+def test_dated_runs_and_reruns_on_object_storage(run, bucket):
+    first = run(SMALL, bucket, as_of="2005-06-30")
+    assert run(SMALL, bucket, as_of="2006-06-30").changes.since == "2005-06-30"
+    run(SMALL | {"seed": 1}, bucket, as_of="2005-06-30")
+    folder = place(bucket) / "2005-06-30"
+    assert set(folder.entries()) == {
+        ".steps",
+        "superseded",
+        "manifest.json",
+        *Run.at(folder).manifest["files"],
+    }
+    assert Run.at(folder / "superseded/1").results() == first.results
+    stores = (f"{folder}/{each}a.zarr" for each in ("superseded/1/", ""))
+    assert [distsig.open_scenarios(store).compute().attrs["seed"] for store in stores] == [0, 1]
+
+
 def test_changed_files_and_changed_code_are_noticed(run, tmp_path, monkeypatch):
     book = tmp_path / "book.yaml"
     book.write_text("{factors: x, delta: 1, gamma: 0, volatility: 1}")
