@@ -194,14 +194,21 @@ def block_paths(values_per_path: int, itemsize: int, *, limit: int = BLOCK_BYTES
     return min(_BLOCK_PATHS, 1 << (fitting.bit_length() - 1))
 
 
+def block_sizes(cube: xr.DataArray) -> tuple[int, ...]:
+    """The paths in each of a checked cube's blocks, found without building their graph."""
+    paths = cube.shape[0]
+    if cube.chunks and max(cube.chunks[0]) * (cube.nbytes // paths) <= 4 * BLOCK_BYTES:
+        return cube.chunks[0]
+    size = block_paths(cube.shape[1] * cube.shape[2], cube.dtype.itemsize)
+    return (size,) * (paths // size) + (paths % size,) * bool(paths % size)
+
+
 def as_blocks(cube: xr.DataArray) -> da.Array:
     """A checked cube's values in blocks of whole paths, none of them huge."""
-    size = block_paths(cube.shape[1] * cube.shape[2], cube.dtype.itemsize)
+    chunks = (block_sizes(cube), -1, -1)
     if not isinstance(cube.data, da.Array):
-        return da.from_array(cube.values, chunks=(size, -1, -1))
-    path_bytes = cube.nbytes // cube.shape[0]
-    small = max(cube.data.chunks[0]) * path_bytes <= 4 * BLOCK_BYTES
-    return cube.data.rechunk((cube.data.chunks[0] if small else size, -1, -1))
+        return da.from_array(cube.values, chunks=chunks)
+    return cube.data.rechunk(chunks)
 
 
 def as_scenarios(

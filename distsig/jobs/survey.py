@@ -5,7 +5,7 @@ from typing import Any
 
 from distsig.core.files import format_bytes, free_space
 from distsig.core.places import Local, Place
-from distsig.cube.schema import as_blocks
+from distsig.cube.schema import block_sizes
 from distsig.cube.store_read import open_store
 from distsig.cube.store_write import saved_share
 from distsig.errors import StoreError
@@ -66,7 +66,8 @@ class Survey:
         total = 0.0
         for each in self.plan.candidates:
             if store := self.stores.get(each.name):
-                total += _block_bytes(each) * each.cube.data.numblocks[0] * (1 - (store.share or 0))
+                blocks = len(block_sizes(each.cube))
+                total += _block_bytes(each) * blocks * (1 - (store.share or 0))
         return round(total)
 
     @property
@@ -106,7 +107,7 @@ class Survey:
             f"{each.name}: simulate": "{:,} paths × {:,} times × {:,} asset(s), ".format(
                 *each.cube.shape
             )
-            + f"{format_bytes(each.cube.nbytes)} in {as_blocks(each.cube).numblocks[0]:,} block(s)"
+            + f"{format_bytes(each.cube.nbytes)} in {len(block_sizes(each.cube)):,} block(s)"
             for each in self.plan.candidates
         }
         rows = [[name, action, sizes.get(name, "")] for name, action in facts["steps"].items()]
@@ -118,7 +119,7 @@ class Survey:
 
 def _block_bytes(candidate: Candidate) -> int:
     cube = candidate.cube
-    return int(max(as_blocks(cube).chunks[0]) * (cube.nbytes // cube.shape[0]))
+    return int(max(block_sizes(cube)) * (cube.nbytes // cube.shape[0]))
 
 
 def _store(candidate: Candidate, folder: RunFolder, afresh: bool) -> Store:

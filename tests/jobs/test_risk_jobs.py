@@ -132,7 +132,7 @@ def test_bad_commands_exit_with_2(files, distsig_cli, line, words):
 @pytest.mark.slow
 def test_the_five_processes_are_ordered_as_in_zumbachs_figures():
     walk, walk_du, lmarch, nrc, nrc_du = (
-        analyse(each.cube, [each.portfolios["equity"]])[0].curves
+        analyse(each.cube, [each.steps["portfolio equity"].work])[0].curves
         for each in plan_job(CONFIGS / "zumbach.yaml").candidates
     )
     years = walk.time.values
