@@ -141,6 +141,8 @@ class Lock:
     @contextmanager
     def held(self) -> Iterator["Lock"]:
         """Take the lock, or raise a `RunError` that names the run which has it."""
+        local = self._locks.path if isinstance(self._locks, Local) else None
+        made = [] if local is None else [local, *(p for p in local.parents if not p.exists())]
         self._take()
         released = threading.Event()
         beating = threading.Thread(target=self._beat, args=(released,), daemon=True)
@@ -155,5 +157,5 @@ class Lock:
                     for name in self._locks.entries().keys() - {self.file.name}:
                         (self._locks / name).remove()
                     self.file.remove()
-                    if isinstance(self._locks, Local):
-                        self._locks.path.rmdir()
+                    for folder in made:  # while empty: a refused run leaves nothing behind
+                        folder.rmdir()
