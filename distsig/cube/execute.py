@@ -1,6 +1,8 @@
 """Running graphs on whichever Dask scheduler is active."""
 
+import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,7 +11,9 @@ from typing import Any
 from uuid import uuid4
 
 from dask.delayed import delayed
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
+
+from distsig.errors import DistsigWarning
 
 Runner = Callable[[Any, str], Any]
 _runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
@@ -31,9 +35,21 @@ def computing_with(runner: Runner) -> Iterator[None]:
         _runner.reset(token)
 
 
+def warn_from_task(message: str) -> None:
+    """Warn whoever asked for the work, even from a worker of a cluster."""
+    distributed = sys.modules.get("distributed")
+    (distributed.warn if distributed else warnings.warn)(message, DistsigWarning)
+
+
 @cache
-def _controller() -> ThreadpoolController:
+def _controller(scipy_loaded: bool) -> ThreadpoolController:
+    """A controller knows only the libraries loaded before it, and SciPy has a BLAS of its own."""
     return ThreadpoolController()
+
+
+def _let_go() -> None:
+    """From threadpoolctl 3.8, a thread that sets a limit makes other threads' attempts void."""
+    getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
 
 
 class _OneBlasThread:
@@ -50,7 +66,9 @@ class _OneBlasThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._tasks:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                controller = _controller("scipy.linalg" in sys.modules)
+                self._limit = controller.limit(limits=1, user_api="blas")
+                _let_go()
             self._tasks += 1
 
     def __exit__(self, *error: object) -> None:
@@ -58,6 +76,7 @@ class _OneBlasThread:
             self._tasks -= 1
             if not self._tasks:
                 self._limit.restore_original_limits()
+                _let_go()
 
 
 one_blas_thread = _OneBlasThread()
