@@ -20,7 +20,7 @@ class _Start(StrEnum):
 
 Start = Annotated[
     _Start | None,
-    Option(help="Start lmarch or a GARCH model from its long-run state or the history's end."),
+    Option(help="Start lmarch, pdv or GARCH from its long-run state or the history's end."),
 ]
 Set = Annotated[
     list[str] | None,

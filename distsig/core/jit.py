@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-_SHARED_SOURCES = ("jit.py", "lanes.py", "elementary.py", "philox.py")
+_SHARED_SOURCES = ("jit.py", "lanes.py", "elementary.py", "philox.py", "fft.py")
 
 
 @cache

@@ -50,6 +50,14 @@ class Layout:
             )
         return self.assets.index(asset)
 
+    def only(self, asset: str | None) -> int:
+        """The position of the asset that is named, or of the only one."""
+        if asset is None and len(self.assets) > 1:
+            raise InputError(
+                f"The scenarios hold {listing(self.assets)}. Choose one with the option 'asset'."
+            )
+        return 0 if asset is None else self.position(asset)
+
     def check_values(self, block: NDArray[Any], first_path: int = 0) -> None:
         """Refuse NaN, infinities and prices that are not positive, naming the first one."""
         if not block.size:

@@ -65,7 +65,8 @@ def make_model(
             )
         if "history" in parameters:
             raise InputError("A model takes no 'history' of its own; all share the one given.")
-        if simulation_step and "step" in inspect.signature(kind.fit).parameters:
+        follows = "step" in inspect.signature(kind.fit).parameters and not kind._keeps_own_step
+        if simulation_step and follows:
             parameters = {"step": fitting_step(history, simulation_step), **parameters}
             log.info("Fitting %s to returns at a step of %s", kind.name, parameters["step"])
         model = kind.fit(history, **parameters)
@@ -73,13 +74,13 @@ def make_model(
     if start is None:
         return model
     if start == "long-run":
-        state = {"past", "start_volatility"} & type(model).model_fields.keys()
+        state = {"past", "start_volatility", "factors"} & type(model).model_fields.keys()
         remembers = state and hasattr(model, "starting_from")
         return model.replace(**dict.fromkeys(state)) if remembers else model
     if history is None or not hasattr(model, "starting_from"):
         raise InputError(
-            "To start from a history, give one, and a model with a memory: lmarch, garch or "
-            "gjr-garch."
+            "To start from a history, give one, and a model with a memory: lmarch, garch, "
+            "gjr-garch or pdv."
         )
     started = model.starting_from(history)
     kept = {key: parameters[key] for key in ("initial", "start_volatility") if key in parameters}

@@ -12,9 +12,11 @@ from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
 from distsig.models.ou import OU, FractionalOU
+from distsig.models.pdv import PDV
 from distsig.models.registry import load_model
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
+from distsig.models.scattering.model import ScatteringSpectra
 
 __all__ = [
     "FBM",
@@ -23,6 +25,7 @@ __all__ = [
     "GJRGARCH",
     "LMARCH",
     "OU",
+    "PDV",
     "BlackScholes",
     "FractionalOU",
     "GammaWalk",
@@ -31,6 +34,7 @@ __all__ = [
     "RegimeSwitchingAR",
     "RoughHeston",
     "RoughHestonRSAR",
+    "ScatteringSpectra",
     "StationaryBootstrap",
     "Streams",
     "TimeGrid",

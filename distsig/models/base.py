@@ -43,6 +43,12 @@ class Model(Settings):
     name: ClassVar[str] = "custom"
     """The lower-case name used in files and on the command line."""
 
+    _slow_block: ClassVar[int | None] = None
+    """For a model whose every path is slow to draw: how many make a block."""
+
+    _keeps_own_step: ClassVar[bool] = False
+    """Whether a fit is best at the history's own step, whatever the simulation's."""
+
     assets: tuple[str, ...]
 
     def __init__(self, /, **parameters: Any) -> None:

@@ -18,8 +18,10 @@ from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
 from distsig.models.ou import OU, FractionalOU
+from distsig.models.pdv import PDV
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
+from distsig.models.scattering.model import ScatteringSpectra
 
 ENTRY_POINT_GROUP = "distsig.models"
 _BUILT_IN: dict[str, type[Model]] = {
@@ -39,6 +41,8 @@ _BUILT_IN: dict[str, type[Model]] = {
         RegimeSwitchingAR,
         GammaWalk,
         RoughHestonRSAR,
+        ScatteringSpectra,
+        PDV,
     )
 }
 

@@ -46,6 +46,7 @@ class _Simulation:
         stop = min(first + self.chunk_paths, self.layout.paths)
         shape = (self.layout.grid.steps + 1, len(self.layout.assets))
         tile = max(16, min(1024, block_paths(shape[0] * shape[1], 1, limit=_TILE_VALUES)))
+        tile = 1 if self.model._slow_block else tile
         out = np.empty((stop - first, *shape), self.dtype)
         with one_blas_thread, np.errstate(over="ignore"):
             for start in range(first - first % tile, stop, tile):
@@ -73,7 +74,7 @@ def simulate(
 ) -> xr.DataArray:
     """Scenarios from a model, as a lazy cube.
 
-    Path `i` depends only on the model, the step, the seed and `i`.
+    Path `i` depends only on the model, the time grid, the seed and `i`.
 
     Parameters
     ----------
@@ -108,7 +109,7 @@ def simulate(
     model.check(grid)
     shape = (paths, grid.steps + 1, len(model.assets))
     if chunk_paths is None:
-        chunk_paths = block_paths(shape[1] * shape[2], precision.itemsize)
+        chunk_paths = model._slow_block or block_paths(shape[1] * shape[2], precision.itemsize)
     chunk_paths = whole_number("chunk_paths", chunk_paths, minimum=1)
     if paths > MAX_BLOCKS * chunk_paths:
         raise InputError(

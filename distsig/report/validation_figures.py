@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 from bokeh.models import FixedTicker, NumeralTickFormatter
 
-from distsig.report.figures import BLUE, INK, PALETTE, canvas, round_ticks
+from distsig.report.figures import BLUE, INK, PALETTE, canvas, plain_numbers, round_ticks
 
+SPECTRA_TITLES = {
+    "phi1": "Φ₁: lower is more intermittent",
+    "phi2": "Φ₂: variance by scale",
+    "phi3 real": "Re Φ₃: skewness",
+    "phi3 imaginary": "Im Φ₃: leverage",
+    "phi4 real": "Re Φ₄: volatility of volatility",
+    "phi4 imaginary": "Im Φ₄: its asymmetry in time",
+    "signs": "Share of moves above the mean",
+}
 FACT_TITLES = {
     "cdf of a step": "Folded CDF of a step",
     "cdf of a window": "Folded CDF of a window",
@@ -16,6 +25,7 @@ FACT_TITLES = {
     "leverage": "Leverage",
     "volatility autocorrelation": "Volatility autocorrelation",
     "structure function": "Structure functions, q = 1, 2, 4",
+    **SPECTRA_TITLES,
 }
 
 
@@ -34,6 +44,17 @@ def _folded(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     ), floor
 
 
+def spectrum_canvas(name: str, x: Any, step: str) -> Any:
+    """Axes for a curve of the scattering spectra."""
+    label = "Ratio of scales" if name.startswith(("phi3", "phi4")) else f"Scale, in steps of {step}"
+    plot = canvas(190, x_axis_type="log", x_axis_label=label)
+    ticks = [int(each) for each in x]
+    plot.xaxis.ticker = plot.xgrid.ticker = FixedTicker(ticks=ticks[:: 1 + len(ticks) // 7])
+    plot.xaxis.formatter = NumeralTickFormatter(format="0")
+    plot.yaxis.formatter = plain_numbers()
+    return plot
+
+
 def fact_chart(fact: str, rows: pd.DataFrame, step: str) -> Any:
     """The history's curve over the scenarios' median and band."""
     if fact.startswith("cdf"):
@@ -41,6 +62,8 @@ def fact_chart(fact: str, rows: pd.DataFrame, step: str) -> Any:
         plot = canvas(
             190, y_axis_type="log", y_range=(floor, 0.7), x_axis_label="Change (of a log price)"
         )
+    elif fact in SPECTRA_TITLES:
+        plot = spectrum_canvas(fact, rows["x"], step)
     else:
         plot = canvas(
             190,

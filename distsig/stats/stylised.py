@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from distsig.stats import scattering
 
 Floats = NDArray[np.float64]
 _LAGS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 63, 126, 252)
@@ -109,3 +112,27 @@ def estimators(history: Floats, longest: int, window: int) -> Iterator[Estimator
             for level in np.linspace(seen.min(), seen.max(), _CDF_POINTS).tolist():
                 sums = partial(below, lag, level)
                 yield Estimator(f"cdf of a {name}", "", level, sums, partial(_root_mean, 1))
+    yield from _spectra(min(longest, len(moves)))
+
+
+def _spectra(longest: int) -> Iterator[Estimator]:
+    """Each stretch that is long enough has its own spectra, and counts by its length."""
+    scales = scattering.default_scales(longest)
+    if scales < 2:
+        return
+    shape = scattering.curves(scattering.coefficients(np.arange(float(longest)), scales))
+    seen: dict[int, tuple[Floats, dict[str, Any]]] = {}
+
+    def sums(name: str, point: int, series: Floats) -> Floats:
+        length = series.shape[1] - 1
+        if scattering.default_scales(length) < scales:
+            return np.zeros((len(series), 2))
+        if id(series) not in seen:  # the series is kept, so that its id stays its own
+            found = scattering.coefficients(changes(series, 1), scales)
+            seen[id(series)] = series, scattering.curves(found)
+        values = seen[id(series)][1][name][1][:, point]
+        return length * np.column_stack([np.ones(len(series)), values])
+
+    for name, (places, _) in shape.items():
+        for point, x in enumerate(places.tolist()):
+            yield Estimator(name, "", x, partial(sums, name, point), partial(_root_mean, 1))

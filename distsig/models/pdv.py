@@ -1,0 +1,208 @@
+"""The four-factor path-dependent volatility model (Guyon and Lekeufack, 2023)."""
+
+import math
+import warnings
+from datetime import date
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.optimize import Bounds, lsq_linear, minimize
+
+from distsig.core.settings import Number
+from distsig.cube.grid import DAY, TimeGrid, parse_span, steps_in
+from distsig.cube.streams import Streams
+from distsig.errors import DistsigWarning, InputError
+from distsig.io.history import read_history
+from distsig.models import pdv_kernel
+from distsig.models.discrete import Moves, periods_per_step
+from distsig.models.series import read_series
+from distsig.models.single import (
+    Floats,
+    NonNegative,
+    NonNegativeRate,
+    Period,
+    Positive,
+    Rate,
+    SingleAsset,
+)
+from distsig.stats.realised import realised_volatility
+
+WARM_UP = 126 * DAY
+"""The factors mean little until they have seen this much of a history."""
+
+_FEWEST_FITTED = 100
+_BURN_IN_MEMORIES = 6
+_SLOWEST_RATE = 0.1
+_BOUNDS = [0, -np.inf, 0], [np.inf, np.inf, 0.99]
+
+Speed = Annotated[Number, Field(ge=_SLOWEST_RATE)]
+Kernel = tuple[Speed, Speed, Annotated[Number, Field(ge=0, le=1)]]
+
+
+class PDV(SingleAsset):
+    """Volatility as a function of past returns: ``beta0 + beta1 * R1 + beta2 * sqrt(R2)``.
+
+    R1 averages past log-returns and R2 their squares, at annual rates, each with the kernel
+    ``(1 - θ) * λ0 * exp(-λ0 * t) + θ * λ1 * exp(-λ1 * t)``. Innovations are normal.
+
+    Parameters
+    ----------
+    beta0, beta1, beta2
+        `beta2` must be below 1.
+    trend_kernel, activity_kernel
+        (λ0, λ1, θ) for R1 and for R2, with rates a year.
+    period
+        The span of one move. A simulation's step must be a multiple of it.
+    drift, initial
+        The expected price is ``initial * exp(drift * t)``.
+    lowest, highest
+        Bounds on the volatility.
+    factors
+        The two averages of returns and the two of squares at time 0. Without them each path
+        starts from its own draw of the long-run state.
+    fitted_until
+        The last date of the history that it was fitted to.
+
+    Examples
+    --------
+    >>> model = PDV.fit("example:sp500")
+    >>> model.beta1 < 0 < model.beta0 < model.beta2 < 1
+    True
+    """
+
+    name = "pdv"
+    _keeps_own_step = True
+
+    beta0: Rate
+    beta1: Number
+    beta2: Number = Field(ge=0, lt=1)
+    trend_kernel: Kernel = pdv_kernel.TREND_KERNEL
+    activity_kernel: Kernel = pdv_kernel.ACTIVITY_KERNEL
+    period: Period = "1d"
+    drift: Rate = 0.0
+    initial: Positive = 1.0
+    lowest: NonNegativeRate = 0.01
+    highest: NonNegativeRate = 1.5
+    factors: tuple[Number, Number, NonNegative, NonNegative] | None = None
+    fitted_until: date | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lowest > self.highest:
+            raise ValueError(f"lowest ({self.lowest:g}) is above highest ({self.highest:g}).")
+        return self
+
+    @classmethod
+    def fit(
+        cls, history: Any, *, step: str | None = None, horizon: str | None = None, **parameters: Any
+    ) -> Self:
+        """Estimate the three β and the drift from a history of one price, for given kernels.
+
+        By default the β maximise the normal likelihood of the returns. With a `horizon` they are
+        the regression of the volatility realised over it, as in Morel et al. (2023, Table IIIb).
+        Any parameter given by keyword replaces its estimate or default.
+        """
+        if "period" in parameters:
+            raise InputError("A fitted model's period is that of its returns. Set 'step' instead.")
+        history = read_history(history)
+        series = read_series(history, step, kind="price", needed=_FEWEST_FITTED)
+        moves, dt = series.changes(), float(series.step)
+        fitted = {
+            "assets": series.asset,
+            "period": series.step,
+            "drift": (moves.mean() + moves.var() / 2) / dt,
+            "lowest": 0.1 * moves.std() / math.sqrt(dt),
+            "highest": min(4.0, 8 * moves.std() / math.sqrt(dt)),
+            "fitted_until": history.indexes["date"][-1].date(),
+        }
+        blank = cls(**{**fitted, "beta0": 0, "beta1": 0, "beta2": 0, **parameters})
+        ahead = steps_in(parse_span(horizon, "horizon"), series.step, "horizon") if horizon else 1
+        first, rows, outcomes = math.ceil(WARM_UP / series.step), [np.empty((0, 3))], [np.empty(0)]
+        for run in (run for run in series.runs if len(run) > first + ahead):
+            rows.append(blank._regressors(np.diff(run))[first - 1 : -ahead])
+            outcomes.append(realised_volatility(run, ahead, dt)[first:])
+        x, y = np.concatenate(rows), np.concatenate(outcomes)
+        if len(y) < _FEWEST_FITTED:
+            raise InputError(
+                f"The history is too short to fit: {len(y)} returns are left once the factors have "
+                f"had half a year to settle, and at least {_FEWEST_FITTED} are needed."
+            )
+        if horizon:
+            beta = lsq_linear(x, y, _BOUNDS, method="bvls").x
+        else:
+            beta = _most_likely(x, y, blank.lowest)
+        return blank.replace(
+            **{**dict(zip(("beta0", "beta1", "beta2"), beta, strict=True)), **parameters}
+        )
+
+    def starting_from(self, history: Any) -> Self:
+        """A copy whose paths continue a history: its last price, and the factors that follow."""
+        history = read_history(history, column=self.assets, kind="price")
+        moves = Moves.of(history, self.period)
+        recent = moves.values[moves.runs[-1], 0]
+        if len(recent) * parse_span(self.period) < WARM_UP:
+            raise InputError(
+                f"The history ends with only {len(recent)} return(s) over {self.period} without a "
+                "gap. The factors need half a year."
+            )
+        if moves.sampled.dates[-1] != history.indexes["date"][-1]:
+            message = f"The factors are those of {moves.sampled.dates[-1]:%Y-%m-%d}."
+            warnings.warn(message, DistsigWarning, stacklevel=2)
+        return self.replace(initial=history.values[-1, 0], factors=self._factors(recent)[-1])
+
+    def check(self, grid: TimeGrid) -> None:
+        """Refuse a step that splits a period."""
+        periods_per_step(self.period, grid)
+
+    def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
+        """Draw a block of price paths."""
+        dt = float(parse_span(self.period))
+        calm = min(self.beta0 / (1 - self.beta2), self.highest) ** 2
+        slowest = min(*self.trend_kernel[:2], *self.activity_kernel[:2])
+        process = pdv_kernel.Process(
+            initial=self.initial,
+            drift=self.drift,
+            dt=dt,
+            beta=np.array([self.beta0, self.beta1, self.beta2]),
+            mix=np.array([self.trend_kernel[2], self.activity_kernel[2]]),
+            decay=pdv_kernel.decays(self.trend_kernel, self.activity_kernel, dt),
+            start=np.array(self.factors or (0.0, 0.0, calm, calm)),
+            burn_in=0 if self.factors else math.ceil(_BURN_IN_MEMORIES / slowest / dt),
+            lowest=self.lowest,
+            highest=self.highest,
+        )
+        out = np.empty((streams.paths, grid.steps + 1))
+        stride = periods_per_step(self.period, grid)
+        pdv_kernel.draw_pdv(streams.key, streams.first, process, stride, out)
+        return out[:, :, None]
+
+    def _factors(self, returns: Floats) -> Floats:
+        dt = float(parse_span(self.period))
+        decay = pdv_kernel.decays(self.trend_kernel, self.activity_kernel, dt)
+        return pdv_kernel.factors(returns, decay, dt)
+
+    def _regressors(self, returns: Floats) -> Floats:
+        state = self._factors(returns)
+        return pdv_kernel.regressors(state, self.trend_kernel, self.activity_kernel)
+
+
+def _most_likely(x: Floats, sizes: Floats, lowest: float) -> Floats:
+    """The β under which normal returns of these sizes are most likely."""
+    unit = math.sqrt(np.mean(sizes**2))
+    scaled, squares = x / [1, unit, unit], (sizes / unit) ** 2
+
+    def cost(beta: Floats) -> tuple[float, Floats]:
+        free = scaled @ beta
+        sigma = np.maximum(free, max(lowest / unit, 1e-3))
+        slope = (1 / sigma - squares / sigma**3) * (sigma == free)
+        return np.mean(np.log(sigma) + squares / sigma**2 / 2), slope @ scaled / len(sigma)
+
+    bounds = Bounds(*_BOUNDS)
+    found = minimize(cost, [0.4, 0, 0.6], jac=True, bounds=bounds, method="SLSQP", tol=1e-12)
+    if not found.success:
+        raise InputError(
+            f"The likelihood of pdv could not be maximised ({found.message}). Fit it by "
+            "regression, with a 'horizon'."
+        )
+    return found.x * [unit, 1, 1]
