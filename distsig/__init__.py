@@ -10,10 +10,14 @@ if TYPE_CHECKING:
     from distsig import models
     from distsig.cube.schema import as_scenarios
     from distsig.cube.store_write import save_scenarios
+    from distsig.forecast.contest import forecast_volatility
+    from distsig.forecast.shadowing.api import Shadowing
     from distsig.io.export import export_scenarios
     from distsig.io.history import read_history
     from distsig.io.scenarios import open_scenarios
     from distsig.models.simulation import simulate
+    from distsig.pricing.game import trading_game
+    from distsig.pricing.smile import hedged_smile
     from distsig.risk.backtests.own import backtest_forecasts
     from distsig.risk.backtests.rolling import backtest
     from distsig.risk.delta_gamma import delta_gamma_risk
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
     from distsig.validation.checks import Checks, run_checks
     from distsig.validation.power import measure_power
     from distsig.validation.result import ValidationResult
+    from distsig.validation.spectra import scattering_spectra
 
 __all__ = [
     "Checks",
@@ -38,6 +43,7 @@ __all__ = [
     "DistsigWarning",
     "InputError",
     "RunError",
+    "Shadowing",
     "StoreError",
     "Strategy",
     "ValidationResult",
@@ -49,8 +55,10 @@ __all__ = [
     "estimate_risk",
     "export_scenarios",
     "find_outliers",
+    "forecast_volatility",
     "fourier_risk",
     "gram_matrix",
+    "hedged_smile",
     "log_signature",
     "measure_portfolio",
     "measure_power",
@@ -62,14 +70,17 @@ __all__ = [
     "run_checks",
     "sample_ppm",
     "save_scenarios",
+    "scattering_spectra",
     "signature",
     "simulate",
+    "trading_game",
     "validate",
 ]
 
 # Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
 _HOMES = {
     "Checks": "validation.checks",
+    "Shadowing": "forecast.shadowing.api",
     "Strategy": "risk.portfolio.strategy",
     "ValidationResult": "validation.result",
     "as_scenarios": "cube.schema",
@@ -79,8 +90,10 @@ _HOMES = {
     "estimate_risk": "risk.estimate",
     "export_scenarios": "io.export",
     "find_outliers": "risk.outliers",
+    "forecast_volatility": "forecast.contest",
     "fourier_risk": "risk.fourier",
     "gram_matrix": "signatures.gram",
+    "hedged_smile": "pricing.smile",
     "log_signature": "signatures.api",
     "measure_portfolio": "risk.portfolio.measures",
     "measure_power": "validation.power",
@@ -91,8 +104,10 @@ _HOMES = {
     "run_checks": "validation.checks",
     "sample_ppm": "risk.ppm.api",
     "save_scenarios": "cube.store_write",
+    "scattering_spectra": "validation.spectra",
     "signature": "signatures.api",
     "simulate": "models.simulation",
+    "trading_game": "pricing.game",
     "validate": "validation.api",
 }
 

@@ -14,6 +14,11 @@ Scenarios = Annotated[
     list[str],
     Argument(metavar="SCENARIOS", help="A store or a file; or files or a folder, by asset."),
 ]
+MaybeScenarios = Annotated[
+    list[str] | None, Argument(metavar="[SCENARIOS]", help="A store or a file of scenarios.")
+]
+Asset = Annotated[str | None, Option(metavar="NAME", help="Which of the scenarios' assets.")]
+TrainUntil = Annotated[str | None, Option(metavar="DATE", help="The last date that is fitted on.")]
 HISTORY = Option(
     "--history", metavar="FILE", help="A table with dates, or example:NAME. Repeat to join several."
 )

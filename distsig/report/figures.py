@@ -16,7 +16,7 @@ Trace = tuple[Floats, Floats]
 BLUE, INK, RED, GREY = "#2563a8", "#1c2430", "#b3261e", "#667085"
 PALETTE = (BLUE, "#d9730d", "#2e7d5b", "#8e44ad", RED, "#1aa3b8", "#8a6d3b", GREY)
 """For curves that are compared; the page, not the figure, says which is which."""
-_BANDS = ((0.01, 0.99, 0.13), (0.05, 0.95, 0.17), (0.25, 0.75, 0.24))
+BANDS = ((0.01, 0.99, 0.13), (0.05, 0.95, 0.17), (0.25, 0.75, 0.24))
 
 
 def canvas(height: int, **options: Any) -> Any:
@@ -94,7 +94,7 @@ def fan_chart(
     names = {share: f"q{round(100 * share)}" for share in quantiles["quantile"].values}
     columns = {name: quantiles.sel(quantile=share).values for share, name in names.items()}
     source = ColumnDataSource({"years": times, **columns})
-    for lower, upper, alpha in _BANDS:
+    for lower, upper, alpha in BANDS:
         plot.varea("years", names[lower], names[upper], source=source, color=BLUE, alpha=alpha)
     median = plot.line("years", names[0.5], source=source, color=BLUE, line_width=2)
     if history is not None:

@@ -3,18 +3,26 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from distsig.forecast.contest_result import ForecastResult
+from distsig.forecast.shadowing.shadows import Shadows
 from distsig.io.results import Result
+from distsig.pricing.game_result import GameResult
+from distsig.pricing.smile_result import SmileResult
 from distsig.report.assessment import Assessment
 from distsig.report.delta_gamma_section import delta_gamma_section
+from distsig.report.forecast_sections import forecast_section, shadows_section
 from distsig.report.history_sections import backtest_section, estimate_section
 from distsig.report.outlier_section import outlier_section
 from distsig.report.portfolio_section import portfolio_section
+from distsig.report.pricing_sections import game_section, smile_section
 from distsig.report.section import Section
+from distsig.report.spectra_section import spectra_section
 from distsig.risk.backtests.result import BacktestResult
 from distsig.risk.delta_gamma import DeltaGammaResult
 from distsig.risk.estimate_result import RiskEstimate
 from distsig.risk.outliers import OutlierResult
 from distsig.risk.portfolio.result import PortfolioResult
+from distsig.validation.spectra import Spectra
 
 _SECTIONS: dict[type, Callable[[Any], Section]] = {
     PortfolioResult: lambda result: portfolio_section({"": result}),
@@ -22,6 +30,11 @@ _SECTIONS: dict[type, Callable[[Any], Section]] = {
     BacktestResult: backtest_section,
     OutlierResult: outlier_section,
     DeltaGammaResult: delta_gamma_section,
+    Spectra: spectra_section,
+    ForecastResult: forecast_section,
+    Shadows: shadows_section,
+    SmileResult: smile_section,
+    GameResult: game_section,
 }
 
 

@@ -1,0 +1,111 @@
+"""`distsig forecast` and `distsig shadow`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import distsig
+from distsig.cli.files import Reading, Span, load_history
+from distsig.cli.options import HISTORY, Asset, Cluster, Levels, TrainUntil
+from distsig.cli.output import Output
+from distsig.errors import InputError
+
+if TYPE_CHECKING:
+    from distsig.forecast.shadowing.api import Shadowing
+
+Horizons = Annotated[list[str] | None, Option(metavar="SPAN", help="Such as 25d. Repeatable.")]
+Date = Annotated[
+    str | None, Option("--date", metavar="DATE", help="Shadow this date, not the history's last.")
+]
+
+
+def _option(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel="Shadowing")
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """How pasts are compared."""
+
+    alpha: Annotated[float | None, _option("X", "Lags grow by this factor.")] = None
+    beta: Annotated[float | None, _option("X", "A change is divided by its lag to this.")] = None
+    memory: Annotated[str | None, _option("SPAN", "The longest lag (6mo).")] = None
+    bandwidth: Annotated[float | None, _option("X", "Of the weights; by default tuned.")] = None
+    neighbours: Annotated[int | None, _option("N", "How many windows are weighed (10000).")] = None
+
+    def over(self, library: str, asset: str | None) -> "Shadowing":
+        """These settings, on a store or a file of scenarios."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return distsig.Shadowing(distsig.open_scenarios(library), asset=asset, **given)
+
+    def refuse(self, needed: str) -> None:
+        """For a command in which nothing is shadowed."""
+        if given := [name for name, value in vars(self).items() if value is not None]:
+            raise InputError(f"--{given[0]} is for path shadowing, which needs {needed}.")
+
+
+def forecast(
+    history: Annotated[list[str], HISTORY],
+    horizon: Horizons = None,
+    model: Annotated[
+        list[str] | None, Option(metavar="NAME", help="past, har, pdv or shadowing. Repeatable.")
+    ] = None,
+    library: Annotated[
+        str | None, Option(metavar="X.zarr", help="Scenarios for path shadowing to scan.")
+    ] = None,
+    asset: Asset = None,
+    train_until: TrainUntil = None,
+    score_until: Annotated[
+        str | None, Option(metavar="DATE", help="The last date whose forecast is scored.")
+    ] = None,
+    *,
+    output: Output,
+    shadow: Shadow,
+    reading: Reading,
+    span: Span,
+    cluster: Cluster,
+) -> None:
+    """Score forecasters of volatility out of sample, and forecast from the last date.
+
+    Shadowing's alpha and beta are tuned on the library, unless one of them or a bandwidth is given.
+    """
+    from distsig.cli.session import session
+    from distsig.forecast.contest import plan_forecast
+
+    output.check()
+    data = load_history(history, reading, span)
+    if library is None:
+        shadow.refuse("--library")
+    tune = shadow.alpha is None and shadow.beta is None and shadow.bandwidth is None
+    with session(**vars(cluster)):
+        scanned = None if library is None else shadow.over(library, asset)
+        dates = train_until, score_until
+        result = plan_forecast(data, horizon or None, model or None, scanned, *dates, tune=tune)()
+    output.give(result, "Volatility forecasts")
+
+
+def shadow(
+    library: Annotated[str, Argument(metavar="LIBRARY", help="A store of long paths.")],
+    history: Annotated[list[str], HISTORY],
+    horizon: Annotated[list[str], Option(metavar="SPAN", help="Such as 10d. Repeatable.")],
+    level: Levels = None,
+    date: Date = None,
+    asset: Asset = None,
+    *,
+    output: Output,
+    shadow: Shadow,
+    reading: Reading,
+    span: Span,
+    cluster: Cluster,
+) -> None:
+    """Measure VaR and ES given the recent past, from the scenarios whose past resembles it."""
+    from distsig.cli.session import session
+    from distsig.risk.request import confidence_levels
+
+    output.check()
+    data, levels = load_history(history, reading, span), confidence_levels(level or [0.99])
+    with session(**vars(cluster)):
+        scanned = shadow.over(library, asset)
+        found = scanned.futures(data, horizon=max(horizon, key=scanned._steps), date=date)
+    output.give(found._showing(levels, horizon), "Path shadowing")

@@ -1,0 +1,127 @@
+"""`distsig smile` and `distsig game`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import distsig
+from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
+from distsig.cli.forecast_commands import Date, Shadow
+from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, Seed, TrainUntil
+from distsig.cli.output import Output
+from distsig.errors import InputError
+
+Maturities = Annotated[list[str] | None, Option(metavar="SPAN", help="Such as 25d. Repeatable.")]
+Moneyness = Annotated[
+    list[float] | None,
+    Option(metavar="X", help="A strike, in standard deviations (-2 to 2). Repeatable."),
+]
+
+
+def smile(
+    scenarios: MaybeScenarios = None,
+    history: Annotated[list[str] | None, HISTORY] = None,
+    maturity: Maturities = None,
+    moneyness: Moneyness = None,
+    average: Annotated[
+        bool, Option("--average", help="Use windows from all along the scenarios.")
+    ] = False,
+    rate: Annotated[float, Option(metavar="R", help="The interest rate, as in 0.03.")] = 0.0,
+    date: Date = None,
+    asset: Asset = None,
+    *,
+    output: Output,
+    shadow: Shadow,
+    reading: Reading,
+    arrangement: Arrangement,
+    span: Span,
+    cluster: Cluster,
+) -> None:
+    """Price options by hedged Monte Carlo, and give their implied volatilities.
+
+    SCENARIOS alone give their own smile, and --history alone its average one.
+    Together they give the smile of the history's last date, by path shadowing.
+    """
+    from distsig.cli.session import session
+    from distsig.cube.grid import format_span
+    from distsig.pricing.smile import MONEYNESS, maturity_steps
+
+    output.check()
+    if not (scenarios or history):
+        raise InputError("Give SCENARIOS, or --history FILE, or both.")
+    if not (scenarios and history):
+        shadow.refuse("both SCENARIOS and --history")
+        if date is not None:
+            raise InputError("--date is for path shadowing, which needs SCENARIOS and --history.")
+    elif len(scenarios) > 1:
+        raise InputError("Path shadowing scans one store. Make it with 'distsig export'.")
+    source: Any = load_history(history, reading, span) if history else None
+    maturities = maturity or None
+    with session(**vars(cluster)):
+        if scenarios and history:
+            scanned = shadow.over(scenarios[0], asset)
+            room = scanned._library.layout.grid.steps - scanned._embedding.memory
+            spans = maturity_steps(maturities, scanned._step, room)
+            ahead = format_span((max(spans) + (max(spans) < room)) * scanned._step)
+            source = scanned.futures(source, horizon=ahead, date=date)
+            maturities, asset = list(spans.values()), None
+        elif scenarios:
+            source = told(load_scenarios(scenarios, reading, arrangement))
+        result = distsig.hedged_smile(
+            source,
+            maturities=maturities,
+            moneyness=moneyness or MONEYNESS,
+            asset=asset,
+            average=average,
+            rate=rate,
+        )
+    output.give(result, "Smile")
+
+
+def game(
+    history: Annotated[list[str], HISTORY],
+    model: Annotated[
+        str, Option(metavar="WHO", help="A store to shadow, a pdv model file, or 'pdv'.")
+    ],
+    market: Annotated[str, Option(metavar="WHO", help="Another such model, or a file of quotes.")],
+    maturity: Maturities = None,
+    moneyness: Moneyness = None,
+    every: Annotated[str | None, Option(metavar="SPAN", help="Between trading dates (5d).")] = None,
+    train_until: TrainUntil = None,
+    hedge_volatility: Annotated[float, Option(metavar="X", help="Of the delta hedge.")] = 0.2,
+    asset: Asset = None,
+    seed: Seed = 0,
+    *,
+    output: Output,
+    shadow: Shadow,
+    reading: Reading,
+    span: Span,
+    cluster: Cluster,
+) -> None:
+    """Trade hedged calls with one model against another, or against quotes."""
+    from distsig.cli.session import session
+    from distsig.io.scenarios import is_store
+
+    def side(who: str) -> Any:
+        if Path(who).suffix.lower() in (".yaml", ".yml"):
+            return distsig.models.load_model(who, model=distsig.models.PDV)
+        return shadow.over(who, asset) if is_store(who) else who
+
+    output.check()
+    if not (is_store(model) or is_store(market)):
+        shadow.refuse("a store as the model or the market")
+    data = load_history(history, reading, span)
+    with session(**vars(cluster)):
+        result = distsig.trading_game(
+            data,
+            model=side(model),
+            market=side(market),
+            maturities=maturity or None,
+            moneyness=moneyness or None,
+            every=every,
+            train_until=train_until,
+            hedge_volatility=hedge_volatility,
+            seed=seed,
+        )
+    output.give(result, "Trading game")

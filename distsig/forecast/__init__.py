@@ -1,0 +1,1 @@
+"""Forecasts from a history: path shadowing, and volatility."""

@@ -1,0 +1,103 @@
+"""One asset's history on an even step, for work that looks back and ahead from each date."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from distsig.cube.grid import format_span
+from distsig.cube.schema import labelled_assets
+from distsig.errors import InputError, listing
+from distsig.io.calendar import native_step, sample
+from distsig.io.history import read_history
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Track:
+    """`values` are the logarithms of a price, or a level. A gap lies between any two `runs`."""
+
+    asset: str
+    kind: str
+    step: Fraction
+    dates: pd.DatetimeIndex
+    values: Floats
+    runs: list[slice]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, history: Any, step: Fraction | None = None, asset: str | None = None) -> Self:
+        """At `step`, or the history's own. `asset` is taken if there are several and it is one."""
+        history = read_history(history)
+        assets, kinds = labelled_assets(history)
+        if len(assets) > 1 and asset not in assets:
+            raise InputError(
+                f"This takes the history of one asset, but there are {listing(assets)}. Choose one "
+                "with the history's option 'column'."
+            )
+        column = assets.index(asset) if asset in assets else 0
+        sampled = sample(history, step or native_step(history.indexes["date"]))
+        if len(sampled.dates) < 2:
+            raise InputError(f"The history is too short for a step of {format_span(sampled.step)}.")
+        values = sampled.values[:, column]
+        values = np.log(values) if kinds[column] == "price" else values
+        notes = [*history.attrs.get("notes", ()), *sampled.notes()]
+        parts = sampled.step, sampled.dates, values, sampled.runs()
+        return cls(assets[column], kinds[column], *parts, notes)
+
+    @property
+    def behind(self) -> Rows:
+        """For each date, how many steps lie before it without a gap."""
+        return np.concatenate([np.arange(run.stop - run.start) for run in self.runs])
+
+    @property
+    def ahead(self) -> Rows:
+        """And how many after it."""
+        return np.concatenate([np.arange(run.stop - run.start)[::-1] for run in self.runs])
+
+    def day(self, row: int) -> str:
+        """A date in ISO form."""
+        return f"{self.dates[row]:%Y-%m-%d}"
+
+    def span(self, steps: int) -> str:
+        """So many steps, as users write them."""
+        return format_span(self.step * steps)
+
+    def row(self, date: Any, name: str) -> int:
+        """The last observation up to a day, or up to the end of a month or year such as "2014"."""
+        end = _period(date, name).end_time
+        if end < self.dates[0]:
+            raise InputError(f"{name} is {date}, but the history starts on {self.day(0)}.")
+        return int(self.dates.searchsorted(end, side="right")) - 1
+
+    def on(self, date: Any) -> int:
+        """As `row`, for a date whose present must be known: not one after the history's end."""
+        row = self.row(date, "date")
+        start = _period(date, "date").start_time
+        if (start - self.dates[row]).days > 4 + 366 * self.step:
+            last = "ends on" if row == len(self.dates) - 1 else "has nothing after"
+            raise InputError(f"date is {date}, but the history {last} {self.day(row)}.")
+        return row
+
+    def windows(self, rows: Rows, before: int, after: int) -> Floats:
+        """The values from `before` steps before each row to `after` steps after it."""
+        return self.values[rows[:, None] + np.arange(-before, after + 1)]
+
+
+def _period(date: Any, name: str) -> pd.Period:
+    """Text must be in ISO form: pandas would guess at the order of 03/04/2020."""
+    with suppress(ValueError, TypeError):
+        if isinstance(date, str):
+            if re.fullmatch(r"\d{4}(-\d\d){0,2}", date):
+                return pd.Period(date)
+        elif not (isinstance(date, Real) or pd.isna(date)):
+            return pd.Period(pd.Timestamp(date), "D")
+    raise InputError(f"{name} must be a date such as '2014-12-31', not {date!r}.")

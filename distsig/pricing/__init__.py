@@ -1,0 +1,1 @@
+"""Option prices from paths: hedged Monte Carlo, smiles and the trading game."""

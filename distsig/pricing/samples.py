@@ -1,0 +1,151 @@
+"""The paths that a smile is priced on: a cube's, a history's windows, or shadowing futures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from distsig.cube.execute import compute
+from distsig.cube.reduce import Reduction, reduction_tree
+from distsig.errors import InputError
+from distsig.forecast.shadowing.scan import Library
+from distsig.io.track import Track
+
+Floats = NDArray[np.float64]
+Measure = Callable[[Floats, int], Floats]
+"""Gives a row of numbers for each path, given the number of the first."""
+
+_GROUPS = 20
+_ENOUGH_WINDOWS = 200_000
+_FITTED_VALUES, _FITTED_PATHS = 6_000_000, 100_000
+_AT_ONCE = 2**20
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Weighted sums over independent groups of paths, and their products. The first is of ones."""
+
+    groups: int
+    totals: Floats
+    products: Floats
+
+    def __add__(self, other: "Sums") -> "Sums":
+        products = self.products + other.products
+        return Sums(self.groups + other.groups, self.totals + other.totals, products)
+
+    @property
+    def mean(self) -> Floats:
+        """Of each measure."""
+        return self.totals[1:] / self.totals[0]
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the means."""
+        mean, cross = self.mean, self.products[0, 1:]
+        scatter = self.products[1:, 1:] - np.outer(mean, cross) - np.outer(cross, mean)
+        scatter += self.products[0, 0] * np.outer(mean, mean)
+        return scatter / self.totals[0] ** 2 * self.groups / max(1, self.groups - 1)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Discounted paths from 1, in memory. Those of one group, which may overlap, are adjacent."""
+
+    paths: Floats
+    weights: Floats
+    groups: NDArray[np.int64]
+
+    @classmethod
+    def weighted(cls, paths: Floats, weights: Floats) -> Self:
+        """Independent paths, without those that weigh nothing."""
+        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
+        return cls(paths[kept], weights[kept] / weights[kept].sum(), np.arange(len(kept)))
+
+    @classmethod
+    def of_history(cls, track: Track, discount: Floats) -> Self:
+        """Every window, in stretches of time that count as independent."""
+        steps = len(discount) - 1
+        rows = np.flatnonzero(track.ahead >= steps)
+        if len(rows) < 4 * steps:
+            raise InputError(
+                f"The history has {len(rows):,} window(s) of {track.span(steps)}; a smile needs "
+                f"{4 * steps:,}. Give a longer history, or shorter maturities."
+            )
+        logs = track.windows(rows, 0, steps)
+        groups = np.arange(len(rows)) * min(_GROUPS, len(rows) // steps) // len(rows)
+        return cls(np.exp(logs - logs[:, :1]) * discount, np.full(len(rows), 1 / len(rows)), groups)
+
+    def sums(self, measure: Measure, first: int = 0) -> Sums:
+        """Of a measure, over the groups."""
+        size, count = max(1, _AT_ONCE // self.paths.shape[1]), len(self.paths)
+        parts = [measure(self.paths[i : i + size], first + i) for i in range(0, count, size)]
+        rows = np.column_stack([np.ones(len(self.paths)), np.concatenate(parts)])
+        starts = np.flatnonzero(np.diff(self.groups, prepend=-1))
+        totals = np.add.reduceat(rows * self.weights[:, None], starts)
+        return Sums(len(totals), totals.sum(axis=0), totals.T @ totals)
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """How a cube's paths are cut into windows: `count` of them, `stride` steps apart."""
+
+    discount: Floats
+    count: int
+    stride: int
+    groups: int
+
+    def __call__(self, block: NDArray[Any]) -> Sample:
+        windows = sliding_window_view(block[:, :, 0], len(self.discount), axis=1)
+        paths = windows[:, :: self.stride][:, : self.count].reshape(-1, len(self.discount))
+        within = np.arange(self.count) * self.groups // self.count
+        groups = (np.arange(len(block))[:, None] * self.groups + within).ravel()
+        scaled = paths / paths[:, :1].astype(float) * self.discount
+        return Sample(scaled, np.ones(len(paths)), groups)
+
+
+@dataclass(frozen=True)
+class _Price(Reduction[Sums]):
+    cut: _Cut
+    measure: Measure
+
+    name = "hedge"
+
+    def summarise_at(self, block: NDArray[Any], first_path: int) -> Sums:
+        size = max(1, _AT_ONCE // (self.cut.count * len(self.cut.discount)))
+        parts = [
+            self.cut(block[i : i + size]).sums(self.measure, (first_path + i) * self.cut.count)
+            for i in range(0, len(block), size)
+        ]
+        return sum(parts[1:], parts[0])
+
+    def merge(self, first: Sums, second: Sums) -> Sums:
+        return first + second
+
+
+class CubeSample:
+    """Hedges are fitted on a cube's first paths, and prices are means over all of them."""
+
+    def __init__(self, library: Library, discount: Floats, average: bool) -> None:
+        self._library = library
+        layout, steps = self._library.layout, len(discount) - 1
+        starts = layout.grid.steps - steps + 1 if average else 1
+        stride = int(np.clip(layout.paths * starts // _ENOUGH_WINDOWS, 1, steps))
+        count = -(-starts // stride)
+        groups = max(1, min(-(-_GROUPS // layout.paths), starts // steps))
+        self._cut, self.size = _Cut(discount, count, stride, groups), layout.paths * count
+        wanted = -(-min(_FITTED_PATHS, _FITTED_VALUES // steps) // count)
+        head = self._library.blocks[:wanted, : (count - 1) * stride + steps + 1]
+        block = compute(head, "Sample")
+        layout.check_values(block)
+        self.paths = self._cut(block).paths
+        self.weights = np.full(len(self.paths), 1 / len(self.paths))
+
+    def sums(self, measure: Measure) -> Sums:
+        """Of a measure, in one pass."""
+        work = _Price(self._cut, measure)
+        tree = reduction_tree(self._library.blocks, self._library.layout, [work])
+        return compute(tree, "Price")[0, 0, 0][0]
