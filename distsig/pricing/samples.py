@@ -15,8 +15,9 @@ from distsig.forecast.shadowing.scan import Library
 from distsig.io.track import Track
 
 Floats = NDArray[np.float64]
-Measure = Callable[[Floats, int], Floats]
-"""Gives a row of numbers for each path, given the number of the first."""
+Measure = Callable[[Floats, int], tuple[Floats, Floats]]
+"""Takes paths and the number of the first. Gives a row of values for each, and a row of how much
+each counts in the error of their mean, which is 1 in a plain mean."""
 
 _GROUPS = 20
 _ENOUGH_WINDOWS = 200_000
@@ -27,28 +28,29 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Sums:
-    """Weighted sums over independent groups of paths, and their products. The first is of ones."""
+    """Weighted sums of a measure, and what their errors need."""
 
     groups: int
+    weight: float
     totals: Floats
     products: Floats
+    """Over independent groups of paths: of the sums of the influences, and of their values."""
 
     def __add__(self, other: "Sums") -> "Sums":
-        products = self.products + other.products
-        return Sums(self.groups + other.groups, self.totals + other.totals, products)
+        return Sums(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     @property
     def mean(self) -> Floats:
-        """Of each measure."""
-        return self.totals[1:] / self.totals[0]
+        """Of each value."""
+        return self.totals / self.weight
 
     @property
     def covariance(self) -> Floats:
         """Of the means."""
-        mean, cross = self.mean, self.products[0, 1:]
-        scatter = self.products[1:, 1:] - np.outer(mean, cross) - np.outer(cross, mean)
-        scatter += self.products[0, 0] * np.outer(mean, mean)
-        return scatter / self.totals[0] ** 2 * self.groups / max(1, self.groups - 1)
+        centring = np.hstack([-np.diag(self.mean), np.eye(len(self.mean))]) / self.weight
+        return centring @ self.products @ centring.T * self.groups / max(1, self.groups - 1)
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,11 @@ class Sample:
         """Of a measure, over the groups."""
         size, count = max(1, _AT_ONCE // self.paths.shape[1]), len(self.paths)
         parts = [measure(self.paths[i : i + size], first + i) for i in range(0, count, size)]
-        rows = np.column_stack([np.ones(len(self.paths)), np.concatenate(parts)])
+        values, influence = (np.concatenate(each) for each in zip(*parts, strict=True))
+        influence *= self.weights[:, None]
         starts = np.flatnonzero(np.diff(self.groups, prepend=-1))
-        totals = np.add.reduceat(rows * self.weights[:, None], starts)
-        return Sums(len(totals), totals.sum(axis=0), totals.T @ totals)
+        groups = np.add.reduceat(np.hstack([influence, influence * values]), starts)
+        return Sums(len(groups), self.weights.sum(), self.weights @ values, groups.T @ groups)
 
 
 @dataclass(frozen=True)

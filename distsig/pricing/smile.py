@@ -22,6 +22,7 @@ from distsig.forecast.shadowing.weights import effective_size
 from distsig.io.track import Track
 from distsig.pricing import black
 from distsig.pricing.hedging import Hedges
+from distsig.pricing.measures import AtTheMoney, Prices, Tilt
 from distsig.pricing.samples import CubeSample, Floats, Sample
 from distsig.pricing.smile_result import SmileResult
 from distsig.risk.request import several
@@ -162,18 +163,6 @@ def _sample(
 
 
 @dataclass(frozen=True)
-class _AtTheMoney:
-    """Outcomes from time 0 and from a step later, the move between, and its products."""
-
-    hedges: Hedges
-
-    def __call__(self, paths: Floats, first: int) -> Floats:
-        move = np.log(paths[:, 1:2])
-        late = self.hedges.outcomes(paths[:, 1:] / paths[:, 1:2], first)
-        return np.hstack([self.hedges.outcomes(paths, first), late, late * move, move, move**2])
-
-
-@dataclass(frozen=True)
 class _Pricer:
     sample: Sample | CubeSample
     spans: dict[int, str]
@@ -185,19 +174,21 @@ class _Pricer:
 
     def tables(self, asked: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
         steps, ones = np.array(list(self.spans)), np.ones(len(self.spans))
-        means = self.sample.sums(_AtTheMoney(self._hedges(steps, ones))).mean
+        tilt = Tilt.of(self.sample.paths, self.sample.weights)
+        means = self.sample.sums(AtTheMoney(self._hedges(steps, ones))).mean
         (value, late, product), (move, square) = means[:-2].reshape(3, -1), means[-2:]
         spread = black.implied_spread(ones, value)
-        if np.isnan(spread).any():
+        if (lost := np.isnan(spread) | (tilt.sizes[steps] < FEWEST_PATHS / 2)).any():
             raise InputError(
-                f"At {self.spans[steps[np.isnan(spread)][0]]} the paths give no possible price at "
-                "the money. They are too few, or their drift swamps their volatility."
+                f"At {self.spans[steps[lost][0]]} the paths' drift swamps their volatility, and "
+                "too few stay near the forward to give a price. Check 'rate', or use more paths."
             )
         response = (product - late * move) / (square - move**2) / black.vega(ones, spread)
 
         places = np.union1d(asked, [-_SHOULDER, 0, _SHOULDER])
         strikes = np.exp(np.outer(spread, places)).ravel()
-        sums = self.sample.sums(self._hedges(steps.repeat(len(places)), strikes).outcomes)
+        each = steps.repeat(len(places))
+        sums = self.sample.sums(Prices(self._hedges(each, strikes), tilt, each))
         smile, terms = [], []
         for i, (count, name) in enumerate(self.spans.items()):
             own, years = slice(i * len(places), (i + 1) * len(places)), count * self.dt

@@ -116,6 +116,16 @@ def test_standard_errors_hold_for_overlapping_windows():
     assert np.std(scores) == pytest.approx(1, abs=SIGMAS / 80**0.5)
 
 
+def test_standard_errors_hold_on_the_side_that_the_drift_leaves():
+    model, scores = GBM(assets="equity", drift=0.8, volatility=0.2), []
+    for seed in range(40):
+        cube = distsig.simulate(model, paths=4000, horizon="6d", step="1d", seed=seed)
+        (row,) = hedged_smile(cube, maturities="6d", moneyness=[-1.5]).smile.itertuples()
+        scores.append((row.volatility, row.volatility_error))
+    values, errors = np.transpose(scores)
+    assert values.std() / errors.mean() == pytest.approx(1, abs=SIGMAS / 80**0.5)
+
+
 def test_an_average_smile_is_the_same_in_any_blocks_and_on_a_cluster(client):
     whole, cut = (
         hedged_smile(gbm(0.1, 30, "4y", chunk_paths=size), maturities="8d", average=True).smile
@@ -144,6 +154,7 @@ def test_a_strike_that_no_path_reaches_has_no_volatility():
         (lambda: gbm(0, 100), {"maturities": "1y"}, "longer than the paths"),
         (lambda: gbm(0, 100), {"moneyness": [4500]}, "standard deviations"),
         (lambda: gbm(0, 100), {"rate": 3}, "fraction"),
+        (lambda: gbm(3, 500), {"maturities": "63d"}, "drift swamps"),
         (lambda: gbm(0, 5), {}, "needs 20 paths"),
         (lambda: distsig.as_scenarios(np.ones((50, 9)), step="1d"), {}, "same move"),
         (lambda: distsig.as_scenarios(np.ones((50, 9)), step="1d", kind="level"), {}, "is a level"),
