@@ -7,9 +7,8 @@ from typer import Argument, Option
 
 import distsig
 from distsig.cli.files import Reading, Span, load_history
-from distsig.cli.options import HISTORY, Asset, Cluster, Levels, TrainUntil
+from distsig.cli.options import HISTORY, Asset, Cluster, Levels, TrainUntil, refuse
 from distsig.cli.output import Output
-from distsig.errors import InputError
 
 if TYPE_CHECKING:
     from distsig.forecast.shadowing.api import Shadowing
@@ -39,10 +38,9 @@ class Shadow:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return distsig.Shadowing(distsig.open_scenarios(library), asset=asset, **given)
 
-    def refuse(self, needed: str) -> None:
+    def refuse(self, needed: str, **others: Any) -> None:
         """For a command in which nothing is shadowed."""
-        if given := [name for name, value in vars(self).items() if value is not None]:
-            raise InputError(f"--{given[0]} is for path shadowing, which needs {needed}.")
+        refuse({**vars(self), **others}, f"path shadowing, which needs {needed}")
 
 
 def forecast(
@@ -76,7 +74,7 @@ def forecast(
     output.check()
     data = load_history(history, reading, span)
     if library is None:
-        shadow.refuse("--library")
+        shadow.refuse("--library", asset=asset)
     tune = shadow.alpha is None and shadow.beta is None and shadow.bandwidth is None
     with session(**vars(cluster)):
         scanned = None if library is None else shadow.over(library, asset)

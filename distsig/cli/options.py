@@ -79,6 +79,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+def refuse(options: dict[str, Any], purpose: str) -> None:
+    """Stop at an option that was given and would have no effect."""
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"--{given[0].replace('_', '-')} is for {purpose}.")
+
+
 def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str]:
     """Split NAME=VALUE items at the last '='. With `bare`, NAME alone means NAME=NAME.
 

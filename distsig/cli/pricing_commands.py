@@ -8,7 +8,7 @@ from typer import Option
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
 from distsig.cli.forecast_commands import Date, Shadow
-from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, Seed, TrainUntil
+from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, Seed, TrainUntil, refuse
 from distsig.cli.output import Output
 from distsig.errors import InputError
 
@@ -51,11 +51,11 @@ def smile(
     if not (scenarios or history):
         raise InputError("Give SCENARIOS, or --history FILE, or both.")
     if not (scenarios and history):
-        shadow.refuse("both SCENARIOS and --history")
-        if date is not None:
-            raise InputError("--date is for path shadowing, which needs SCENARIOS and --history.")
+        shadow.refuse("both SCENARIOS and --history", date=date)
     elif len(scenarios) > 1:
         raise InputError("Path shadowing scans one store. Make it with 'distsig export'.")
+    refuse(vars(arrangement) if history else {}, "SCENARIOS without a history")
+    refuse({} if history else vars(span), "--history")
     source: Any = load_history(history, reading, span) if history else None
     maturities = maturity or None
     with session(**vars(cluster)):
@@ -110,7 +110,7 @@ def game(
 
     output.check()
     if not (is_store(model) or is_store(market)):
-        shadow.refuse("a store as the model or the market")
+        shadow.refuse("a store as the model or the market", asset=asset)
     data = load_history(history, reading, span)
     with session(**vars(cluster)):
         result = distsig.trading_game(

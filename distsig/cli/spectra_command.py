@@ -6,7 +6,7 @@ from typer import Option
 
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
-from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios
+from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, refuse
 from distsig.cli.output import Output
 from distsig.errors import InputError
 
@@ -31,6 +31,8 @@ def spectra(
         raise InputError(
             "Give either SCENARIOS or --history FILE. 'distsig validate --report' compares the two."
         )
+    refuse(vars(arrangement) if history else {}, "SCENARIOS")
+    refuse({} if history else vars(span), "--history")
     with session(**vars(cluster)):
         if history:
             source = load_history(history, reading, span)

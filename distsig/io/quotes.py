@@ -20,21 +20,25 @@ _HEADERS = {
     "strike": "strike strikeprice",
     "type": "type optiontype cpflag putcall callput right",
     "forward": "forward fwd forwardprice",
+    "rate": "rate interestrate riskfreerate",
+    "underlying": "underlyingprice underlyinglast spot spotprice",
+    "symbol": "symbol ticker secid underlyingsymbol",
     "price": "price mid midprice premium",
     "bid": "bid bestbid",
     "ask": "ask offer bestoffer",
     "volatility": "volatility impliedvolatility implvolatility impliedvol iv",
 }
 _IS_PUT = {"c": False, "call": False, "p": True, "put": True}
+_OPTIONAL = "forward", "rate", "underlying"
 _PERCENT_SUSPECT = 4.0
 
 
 def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
-    """The columns date, expiry, strike, forward, quote, is_put and is_volatility, and notes."""
+    """A table of date, expiry, strike, quote, is_put, is_volatility and `_OPTIONAL`; and notes."""
     table = _Table(_sheet(source))
     known = table.columns
     quoted = next(
-        (way for way in (["price"], ["bid", "ask"], ["volatility"]) if known.keys() >= {*way}), None
+        (way for way in (["bid", "ask"], ["price"], ["volatility"]) if known.keys() >= {*way}), None
     )
     if quoted is None or not known.keys() >= {"date", "expiry", "strike"}:
         raise InputError(
@@ -43,6 +47,11 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
         )
     if not table.rows:
         raise InputError(f"{table.sheet.name} has no quotes under its header.")
+    if "symbol" in known and len(symbols := set(table.cells("symbol"))) > 1:
+        raise InputError(
+            f"{table.sheet.name} has the symbols {listing(sorted(map(str, symbols)), 4)}. Keep the "
+            "rows of one underlying, or drop that column if it names the options."
+        )
     parts = [table.numbers(name) for name in quoted]
     table.require(~(parts[0] > parts[-1]), "the bid is above the ask")
     quotes = pd.DataFrame(
@@ -50,7 +59,7 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
             "date": table.dates("date"),
             "expiry": table.dates("expiry"),
             "strike": table.numbers("strike"),
-            "forward": table.numbers("forward") if "forward" in known else np.nan,
+            **{name: table.numbers(name) if name in known else np.nan for name in _OPTIONAL},
             "quote": np.mean(parts, axis=0),
             "is_put": table.puts() if "type" in known else False,
             "is_volatility": quoted == ["volatility"],
@@ -65,8 +74,17 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
         raise InputError(f"{table.sheet.name}: write a volatility of 20% as 0.2 or as 20%, not 20.")
     if "type" not in known and quoted != ["volatility"]:
         table.notes.append("With no column 'type', every price was taken for a call's.")
-    if "forward" not in known:
-        table.notes.append("With no column 'forward', interest and dividends were taken to be 0.")
+    table.require(~(quotes["rate"].abs() > 0.5), "the rate must be a fraction, such as 0.05")
+    if bare := int(quotes["forward"].isna().sum()):
+        table.notes.append(
+            f"{bare:,} quote(s) have no 'forward'. Dividends were taken to be 0, and so was "
+            "interest unless there is a 'rate'."
+        )
+    if quoted != ["volatility"] and (quotes["forward"].notna() & quotes["rate"].isna()).any():
+        table.notes.append(
+            "Prices with no 'rate' were taken as not discounted, which lowers the volatility of "
+            "options in the money."
+        )
     return quotes, list(dict.fromkeys([*table.sheet.notes, *table.notes]))
 
 
@@ -97,7 +115,7 @@ class _Table:
                     "a row of its own."
                 )
 
-    def _cells(self, name: str) -> list[Any]:
+    def cells(self, name: str) -> list[Any]:
         return [row.at(self.columns[name]) for row in self.rows]
 
     def _where(self, row: int) -> str:
@@ -108,7 +126,7 @@ class _Table:
             raise InputError(f"{self._where(int(np.argmin(holds)))}: {fault}. Correct it.")
 
     def numbers(self, name: str) -> NDArray[np.float64]:
-        cells, others = self._cells(name), (cell for row in self.rows for cell in row.cells)
+        cells, others = self.cells(name), (cell for row in self.rows for cell in row.cells)
         mark, notes = decimal_mark(cells, others, self.sheet.separator, self.sheet.name)
         self.notes += notes
         values = [np.nan if is_missing(cell) else readings(cell)[mark == ","] for cell in cells]
@@ -117,7 +135,7 @@ class _Table:
         return np.array(values, float)
 
     def dates(self, name: str) -> pd.DatetimeIndex:
-        cells = self._cells(name)
+        cells = self.cells(name)
         parsed = {cell: parse_stamp(cell) or parse_stamp(cell, "YYYYMMDD") for cell in set(cells)}
         self.require([parsed[cell] is not None for cell in cells], f"the {name} is not a date")
         stamps: Any = [parsed[cell] for cell in cells]
@@ -130,6 +148,6 @@ class _Table:
         return pd.DatetimeIndex(settled.days.astype("M8[ns]"))
 
     def puts(self) -> list[bool]:
-        words = [key(cell) for cell in self._cells("type")]
+        words = [key(cell) for cell in self.cells("type")]
         self.require([word in _IS_PUT for word in words], "the type must be call or put")
         return [_IS_PUT[word] for word in words]

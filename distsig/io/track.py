@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from distsig.cube.grid import format_span
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError, listing
-from distsig.io.calendar import native_step, sample
+from distsig.io.calendar import known_on, native_step, sample
 from distsig.io.history import read_history
 
 Floats = NDArray[np.float64]
@@ -50,6 +50,8 @@ class Track:
         values = sampled.values[:, column]
         values = np.log(values) if kinds[column] == "price" else values
         notes = [*history.attrs.get("notes", ()), *sampled.notes()]
+        if sampled.dates[-1] != history.indexes["date"][-1] and sampled.cut_short is None:
+            notes.append(f"The last whole step ends on {sampled.dates[-1]:%Y-%m-%d}.")
         parts = sampled.step, sampled.dates, values, sampled.runs()
         return cls(assets[column], kinds[column], *parts, notes)
 
@@ -74,15 +76,21 @@ class Track:
     def row(self, date: Any, name: str) -> int:
         """The last observation up to a day, or up to the end of a month or year such as "2014"."""
         end = _period(date, name).end_time
-        if end < self.dates[0]:
+        if (row := int(known_on(self.dates).searchsorted(end, side="right")) - 1) < 0:
             raise InputError(f"{name} is {date}, but the history starts on {self.day(0)}.")
-        return int(self.dates.searchsorted(end, side="right")) - 1
+        return row
+
+    def within(self, dates: slice) -> Rows:
+        """The rows from a slice's start to its stop, both included."""
+        first = None if dates.start is None else _period(dates.start, "A slice's start").start_time
+        last = None if dates.stop is None else _period(dates.stop, "A slice's stop").end_time
+        return np.arange(len(self.dates))[self.dates.slice_indexer(first, last)]
 
     def on(self, date: Any) -> int:
         """As `row`, for a date whose present must be known: not one after the history's end."""
         row = self.row(date, "date")
         start = _period(date, "date").start_time
-        if (start - self.dates[row]).days > 4 + 366 * self.step:
+        if (start - self.dates[row]).days > 4 + 732 * self.step:
             last = "ends on" if row == len(self.dates) - 1 else "has nothing after"
             raise InputError(f"date is {date}, but the history {last} {self.day(row)}.")
         return row

@@ -34,7 +34,8 @@ WARM_UP = 126 * DAY
 _FEWEST_FITTED = 100
 _BURN_IN_MEMORIES = 6
 _SLOWEST_RATE = 0.1
-_BOUNDS = [0, -np.inf, 0], [np.inf, np.inf, 0.99]
+_BETAS = "beta0", "beta1", "beta2"
+_BOUNDS = np.array([[0, -np.inf, 0], [np.inf, np.inf, 0.99]])
 
 Speed = Annotated[Number, Field(ge=_SLOWEST_RATE)]
 Kernel = tuple[Speed, Speed, Annotated[Number, Field(ge=0, le=1)]]
@@ -101,7 +102,7 @@ class PDV(SingleAsset):
 
         By default the β maximise the normal likelihood of the returns. With a `horizon` they are
         the regression of the volatility realised over it, as in Morel et al. (2023, Table IIIb).
-        Any parameter given by keyword replaces its estimate or default.
+        Any parameter given by keyword is held fixed.
         """
         if "period" in parameters:
             raise InputError("A fitted model's period is that of its returns. Set 'step' instead.")
@@ -128,13 +129,14 @@ class PDV(SingleAsset):
                 f"The history is too short to fit: {len(y)} returns are left once the factors have "
                 f"had half a year to settle, and at least {_FEWEST_FITTED} are needed."
             )
-        if horizon:
-            beta = lsq_linear(x, y, _BOUNDS, method="bvls").x
-        else:
-            beta = _most_likely(x, y, blank.lowest)
-        return blank.replace(
-            **{**dict(zip(("beta0", "beta1", "beta2"), beta, strict=True)), **parameters}
-        )
+        beta = np.array([blank.beta0, blank.beta1, blank.beta2])
+        if (free := np.array([name not in parameters for name in _BETAS])).any():
+            rest, bounds = x[:, ~free] @ beta[~free], _BOUNDS[:, free]
+            if horizon:
+                beta[free] = lsq_linear(x[:, free], y - rest, bounds, method="bvls").x
+            else:
+                beta[free] = _most_likely(x, y, rest, free, blank.lowest)
+        return blank.replace(**dict(zip(_BETAS, beta, strict=True)))
 
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last price, and the factors that follow."""
@@ -187,22 +189,22 @@ class PDV(SingleAsset):
         return pdv_kernel.regressors(state, self.trend_kernel, self.activity_kernel)
 
 
-def _most_likely(x: Floats, sizes: Floats, lowest: float) -> Floats:
-    """The β under which normal returns of these sizes are most likely."""
+def _most_likely(x: Floats, sizes: Floats, rest: Floats, free: Any, lowest: float) -> Floats:
+    """The `free` β under which normal returns of these sizes are most likely."""
     unit = math.sqrt(np.mean(sizes**2))
-    scaled, squares = x / [1, unit, unit], (sizes / unit) ** 2
+    scaled, squares = (x / [1, unit, unit])[:, free], (sizes / unit) ** 2
 
     def cost(beta: Floats) -> tuple[float, Floats]:
-        free = scaled @ beta
-        sigma = np.maximum(free, max(lowest / unit, 1e-3))
-        slope = (1 / sigma - squares / sigma**3) * (sigma == free)
+        raw = scaled @ beta + rest / unit
+        sigma = np.maximum(raw, max(lowest / unit, 1e-3))
+        slope = (1 / sigma - squares / sigma**3) * (sigma == raw)
         return np.mean(np.log(sigma) + squares / sigma**2 / 2), slope @ scaled / len(sigma)
 
-    bounds = Bounds(*_BOUNDS)
-    found = minimize(cost, [0.4, 0, 0.6], jac=True, bounds=bounds, method="SLSQP", tol=1e-12)
+    start, bounds = np.array([0.4, 0, 0.6])[free], Bounds(*_BOUNDS[:, free])
+    found = minimize(cost, start, jac=True, bounds=bounds, method="SLSQP", tol=1e-12)
     if not found.success:
         raise InputError(
             f"The likelihood of pdv could not be maximised ({found.message}). Fit it by "
             "regression, with a 'horizon'."
         )
-    return found.x * [unit, 1, 1]
+    return found.x * np.array([unit, 1, 1])[free]

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distsig.cube.grid import parse_span, steps_in
+from distsig.cube.grid import DAY, parse_span, steps_in
 from distsig.errors import InputError
-from distsig.io.track import Floats, Track
+from distsig.io.track import Floats, Rows, Track
 from distsig.pricing import black
 from distsig.pricing.smile import MONEYNESS, check_moneyness, maturity_steps
+
+_SAME_PRICE = 0.005
 
 
 def keep(book: pd.DataFrame, kept: Any, why: str, left_out: Counter[str]) -> pd.DataFrame:
@@ -56,19 +58,28 @@ def from_quotes(
     ends = track.dates.searchsorted(quotes["expiry"], side="right") - 1
     book = quotes.assign(row=track.dates.get_indexer(quotes["date"]), end=ends)
     book["steps"] = book["end"] - book["row"]
+    holiday = int(track.step == DAY)
     for why, test in {
         "the quote has no price": lambda b: b["quote"].notna(),
         "the date is not in the history": lambda b: b["row"] >= 0,
         "the date is within the training": lambda b: b["row"] > split,
         "too little history comes before": lambda b: track.behind[b["row"]] >= behind,
         "the history ends before the expiry": lambda b: b["expiry"] <= track.dates[-1],
+        "the history has no price for the expiry": lambda b: _weekdays_missed(b, track) <= holiday,
         "the expiry is less than a step away": lambda b: b["steps"] > 0,
         "the history has a gap before the expiry": lambda b: track.ahead[b["row"]] >= b["steps"],
     }.items():
         book = keep(book, test(book), why, left_out)
     book = book.sort_values(["row", "steps", "strike"], ignore_index=True)
     spot = np.exp(track.values[book["row"]])
-    forward = book["forward"].fillna(pd.Series(spot))
+    if abs(off := (book["underlying"].astype(float) / spot).dropna().median() - 1) > _SAME_PRICE:
+        raise InputError(
+            f"The quotes' underlying is typically {off:+.1%} from the history of {track.asset!r}. "
+            "The history must hold its own closes, not ones adjusted for dividends."
+        )
+    years = (book["expiry"] - book["date"]).dt.days / 365.25
+    growth = np.exp(book["rate"].fillna(0) * years)
+    forward = book["forward"].fillna(spot * growth)
     book["strike"] /= forward
     if not (0.5 < book["strike"].median() < 2 and 0.5 < np.median(forward / spot) < 2):
         raise InputError(
@@ -76,10 +87,15 @@ def from_quotes(
             f"{spot[0]:.6g}. The history must hold the underlying's own prices."
         )
     if book["is_volatility"].all():
-        roots = np.sqrt((book["expiry"] - book["date"]).dt.days / 365.25)
-        book["market"] = black.time_value(book["strike"], book["quote"] * roots)
+        book["market"] = black.time_value(book["strike"], book["quote"] * np.sqrt(years))
     else:
         intrinsic = np.maximum(np.where(book["is_put"], 1, -1) * (book["strike"] - 1), 0)
-        book["market"] = book["quote"] / forward - intrinsic
+        book["market"] = book["quote"] * growth / forward - intrinsic
     book["moneyness"] = np.log(book["strike"]) / spreads(book, "market")
     return book
+
+
+def _weekdays_missed(book: pd.DataFrame, track: Track) -> Rows:
+    """Between the last price up to each expiry, and the expiry."""
+    last, expiry = track.dates[book["end"]].to_numpy(), book["expiry"].to_numpy()
+    return np.busday_count(last.astype("M8[D]") + 1, expiry.astype("M8[D]") + 1)

@@ -26,6 +26,9 @@ from distsig.pricing.game_result import GameResult
 from distsig.pricing.players import Calls, Player, pdv_player, shadowing_player
 
 _TIE = 1e-9
+_IMPOSSIBLE = "the market's price is not possible"
+_UNPRICED = "the model had too few paths for a price"
+_MANY, _FAR_APART = 0.05, 1.6
 
 
 def trading_game(
@@ -99,9 +102,9 @@ def trading_game(
     training = history.sel(asset=[track.asset], date=slice(None, track.dates[split]))
     if sides[1] is not None:
         book["strike"], book["market"] = _ask(_player(sides[1], training, track, seed), track, book)
-    book = keep(book, spreads(book, "market") > 0, "the market's price is not possible", left_out)
+    book = keep(book, spreads(book, "market") > 0, _IMPOSSIBLE, left_out)
     book["model"] = _ask(_player(sides[0], training, track, seed), track, book, struck=True)[1]
-    book = keep(book, book["model"].notna(), "the model had too few paths for a price", left_out)
+    book = keep(book, book["model"].notna(), _UNPRICED, left_out)
 
     gap = book["model"] - book["market"]
     side = np.sign(gap).where(gap.abs() > _TIE * book["market"], 0).astype(int)
@@ -120,11 +123,28 @@ def trading_game(
         }
     )
     notes += [f"Left out {count:,} option(s): {why}." for why, count in left_out.items() if count]
+    cautions += _doubts(trades, left_out)
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=2)
     error = _error(book["row"].to_numpy(), trades["profit"].to_numpy(), int(book["steps"].max()))
     names = _name(sides[0]), _name(sides[1])
     return GameResult(track.asset, *names, trades, error, cautions, notes)
+
+
+def _doubts(trades: pd.DataFrame, left_out: Counter[str]) -> list[str]:
+    found, lost = [], left_out[_IMPOSSIBLE] + left_out[_UNPRICED]
+    if (share := lost / (lost + len(trades))) > _MANY:
+        found.append(
+            f"One side had no usable price for {share:.0%} of the options. Those are seldom a fair "
+            "sample, so leaving them out can move the profit."
+        )
+    ratio = (trades["market_volatility"] / trades["model_volatility"]).dropna().median()
+    if ratio > _FAR_APART or ratio < 1 / _FAR_APART:
+        found.append(
+            f"The market's volatility is typically {ratio:.2g} times the model's. Check that both "
+            "describe the same underlying, in the same units."
+        )
+    return found
 
 
 def _side(given: Any) -> Shadowing | PDV | str | None:

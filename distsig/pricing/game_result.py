@@ -36,7 +36,7 @@ class GameResult(Result):
         """The mean profit by maturity and moneyness, which are grouped if there are many."""
         trades = self.trades.sort_values("steps", kind="stable")
         places, spans = trades["moneyness"], trades["maturity"]
-        if places.nunique() > _MOST_GROUPS:
+        if places.nunique() > _MOST_GROUPS or (places != places.round(3)).any():
             places = (2 * places.clip(-2.5, 2.5)).round() / 2 + 0.0
         if spans.nunique() > _MOST_GROUPS:
             octaves = spans.groupby(np.floor(np.log2(trades["steps"])))

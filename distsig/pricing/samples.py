@@ -20,6 +20,7 @@ Measure = Callable[[Floats, int], tuple[Floats, Floats]]
 each counts in the error of their mean, which is 1 in a plain mean."""
 
 _GROUPS = 20
+_FEWEST_APART = 5
 _ENOUGH_WINDOWS = 200_000
 _FITTED_VALUES, _FITTED_PATHS = 6_000_000, 100_000
 _AT_ONCE = 2**20
@@ -62,10 +63,14 @@ class Sample:
     groups: NDArray[np.int64]
 
     @classmethod
-    def weighted(cls, paths: Floats, weights: Floats) -> Self:
-        """Independent paths, without those that weigh nothing."""
+    def weighted(
+        cls, paths: Floats, weights: Floats, groups: NDArray[np.int64] | None = None
+    ) -> Self:
+        """Without the paths that weigh nothing. By default each is a group."""
+        groups = np.arange(len(paths)) if groups is None else groups
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
-        return cls(paths[kept], weights[kept] / weights[kept].sum(), np.arange(len(kept)))
+        kept = kept[np.argsort(groups[kept], kind="stable")]
+        return cls(paths[kept], weights[kept] / weights[kept].sum(), groups[kept])
 
     @classmethod
     def of_history(cls, track: Track, discount: Floats) -> Self:
@@ -136,6 +141,11 @@ class CubeSample:
         self._library = library
         layout, steps = self._library.layout, len(discount) - 1
         starts = layout.grid.steps - steps + 1 if average else 1
+        if average and (apart := layout.paths * (layout.grid.steps // steps)) < _FEWEST_APART:
+            raise InputError(
+                f"The scenarios hold only {apart} window(s) of the longest maturity that do not "
+                f"overlap, and a smile needs {_FEWEST_APART}. Use more paths or shorter maturities."
+            )
         stride = int(np.clip(layout.paths * starts // _ENOUGH_WINDOWS, 1, steps))
         count = -(-starts // stride)
         groups = max(1, min(-(-_GROUPS // layout.paths), starts // steps))

@@ -30,6 +30,7 @@ from distsig.risk.request import several
 MONEYNESS = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 FEWEST_PATHS = 20
 _SHOULDER = 0.5
+_FEW_GROUPS = 10
 _CLEAR = 2.0
 """A figure counts once it is this many standard errors from 0."""
 
@@ -94,7 +95,9 @@ def hedged_smile(
         raise InputError(f"There is no asset {asset!r}, only {name!r}.")
     if kind != "price":
         raise InputError(f"{name!r} is a level, and options are priced on a price.")
-    spans = maturity_steps(maturities, step, steps // 6 if isinstance(held, Track) else steps)
+    series = 1 if isinstance(held, Track) else math.inf
+    series = held.layout.paths if average and isinstance(held, Library) else series
+    spans = maturity_steps(maturities, step, int(steps * min(1, series / 6)))
     if max(spans) > steps:
         raise InputError(
             f"The maturity {spans[max(spans)]} is longer than the paths, which end at "
@@ -111,7 +114,13 @@ def hedged_smile(
     if np.ptp(np.diff(np.log(sample.paths)), axis=0).min() < 1e-6:
         raise InputError(f"The paths of {name!r} all make the same move, so there is no smile.")
     with one_blas_thread:
-        smile, terms = _Pricer(sample, spans, float(step), float(rate)).tables(places)
+        smile, terms, groups = _Pricer(sample, spans, float(step), float(rate)).tables(places)
+    if groups < _FEW_GROUPS:
+        cautions.append(
+            f"The paths overlap, and make only {groups} independent stretch(es). The smile is "
+            "rough, and so are its standard errors."
+        )
+        warnings.warn(cautions[-1], DistsigWarning, stacklevel=2)
     if blank := int(smile["volatility"].isna().sum()):
         cautions.append(
             f"{blank} strike(s) have no implied volatility: too few paths reach them for a price "
@@ -157,7 +166,8 @@ def _sample(
         return sample, basis, [], held.notes
     if average:
         raise InputError("Shadowing futures give the smile of one date, which is no average.")
-    sample = Sample.weighted(held.paths[:, : len(discount)] * discount, held.weights)
+    paths = held.paths[:, : len(discount)] * discount
+    sample = Sample.weighted(paths, held.weights, held._groups(len(discount) - 1))
     basis = f"the futures that shadow {held.date}, worth {held.effective_size:,.0f} equal paths"
     return sample, basis, list(held.cautions), held.notes
 
@@ -172,7 +182,7 @@ class _Pricer:
     def _hedges(self, steps: NDArray[np.int64], strikes: Floats) -> Hedges:
         return Hedges.fit(self.sample.paths, self.sample.weights, steps, strikes)
 
-    def tables(self, asked: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def tables(self, asked: Floats) -> tuple[pd.DataFrame, pd.DataFrame, int]:
         steps, ones = np.array(list(self.spans)), np.ones(len(self.spans))
         tilt = Tilt.of(self.sample.paths, self.sample.weights)
         means = self.sample.sums(AtTheMoney(self._hedges(steps, ones))).mean
@@ -213,7 +223,7 @@ class _Pricer:
             errors = (covariance * np.outer(slopes, slopes))[np.ix_(near, near)]
             shape = _shape(volatility[near], errors, years, response[i] / math.sqrt(years))
             terms.append({"maturity": name, "years": years, **shape})
-        return pd.concat(smile, ignore_index=True), pd.DataFrame(terms)
+        return pd.concat(smile, ignore_index=True), pd.DataFrame(terms), sums.groups
 
 
 def _shape(three: Floats, covariance: Floats, years: float, response: float) -> dict[str, float]:

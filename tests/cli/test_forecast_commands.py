@@ -76,6 +76,8 @@ def test_the_scattering_model_is_fitted_at_the_historys_own_step(distsig_cli):
     ("arguments", "message"),
     [
         (["smile"], "Give SCENARIOS"),
+        (["spectra", "x.zarr", "--since", "2001"], "--since is for --history"),
+        (["forecast", *HISTORY, "--asset", "x"], "--asset is for path shadowing"),
         (["spectra"], "either SCENARIOS"),
         (["smile", *HISTORY, "--date", "2018"], "--date is for path shadowing"),
         (["forecast", *HISTORY, "--bandwidth", "0.1"], "needs --library"),

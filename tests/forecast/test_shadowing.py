@@ -46,7 +46,9 @@ def test_futures_are_the_librarys_own_under_gaussian_weights(library, history, s
 
 
 def test_many_dates_in_a_pass_give_what_one_does(history, shadowing, client):
-    found = shadowing.predict(history, last_return, horizon="10d", dates=slice("2004", "2005", 5))
+    found = shadowing.predict(
+        history, last_return, horizon="10d", dates=slice("2004", "2005", "5d")
+    )
     assert found.sizes["date"] > 100
     row = found.isel(date=40)
     shadows = shadowing.futures(history, horizon="10d", date=row["date"].values)
@@ -120,6 +122,14 @@ def test_few_paths_and_strange_pasts_are_flagged(library, history, shadowing):
         shadowing.futures(daily_history([0.9, -0.6] * 100), horizon="5d")
 
 
+def test_a_history_cut_before_the_librarys_last_date_is_in_sample(history):
+    cube = stored(MODEL.replace(assets="other", fitted_until="2005-01-31"), 20, "2y")
+    with pytest.warns(DistsigWarning, match="not out of sample"):
+        shadows = Shadowing(cube, bandwidth=1).futures(history[:"2005-01-27"], horizon="1d")
+    assert "library of 'other'" in shadows.notes[-1]
+    assert not Shadowing(cube, bandwidth=1).futures(history[:"2005-01"], horizon="1d").cautions
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -132,6 +142,7 @@ def test_few_paths_and_strange_pasts_are_flagged(library, history, shadowing):
         (lambda s, h: s.futures(h.resample("ME").last(), horizon="1mo"), "cannot be sampled"),
         (lambda s, h: s.futures(distsig.read_history(h, kind="level"), horizon="1d"), "is a level"),
         (lambda s, h: s.futures(h.set_axis(["a"], axis=1).assign(b=1), horizon="1d"), "Choose one"),
+        (lambda s, h: s.predict(h, np.sum, horizon="1d", dates=slice("03/04/2004")), "be a date"),
         (lambda s, h: s.predict(h, np.mean, horizon="1d"), "one number for each"),
         (lambda s, h: s.predict(h, lambda p: p[:, 0] * np.nan, horizon="1d"), "NaN"),
         (lambda s, h: s.predict(h, last_return, horizon="1d", dates=slice("2040", None)), "any of"),

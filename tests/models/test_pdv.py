@@ -85,6 +85,13 @@ def test_regressions_are_near_table_iiib(horizon, betas):
     np.testing.assert_allclose((model.beta0, model.beta1, model.beta2), betas, rtol=0.1, atol=0.01)
 
 
+def test_a_beta_that_is_given_is_held_while_the_others_are_fitted():
+    history = distsig.read_history("example:sp500")
+    model = PDV.fit(history, beta1=0, beta2=0)
+    returns = np.diff(np.log(history.values[:, 0]))[126:]
+    assert model.beta0 == pytest.approx(np.sqrt(252 * np.mean(returns**2)), rel=1e-5)
+
+
 def test_bad_input():
     with pytest.raises(InputError, match="beta2"):
         PDV(**{**EXAMPLE, "beta2": 1.0})

@@ -71,7 +71,7 @@ def test_puts_spreads_volatilities_and_files_say_the_same(history, quotes, tmp_p
     expected = trading_game(history, model=flat(0.2), market=quotes).trades["profit"]
     put = quotes["Price"] - history["equity"][quotes["Quote Date"]].to_numpy() + quotes["Strike"]
     plain = quotes.drop(columns="Price")
-    plain.assign(cp_flag="P", bid=put - 1e-3, ask=put + 1e-3).to_csv(
+    plain.assign(cp_flag="P", price=100.0, bid=put - 1e-3, ask=put + 1e-3).to_csv(
         tmp_path / "puts.csv", sep=";", decimal=",", index=False
     )
     by_calendar = np.array([0.3, 0.3, 0.1, 0.1]) * (10 / 252 * 365.25 / 14) ** 0.5
@@ -80,9 +80,28 @@ def test_puts_spreads_volatilities_and_files_say_the_same(history, quotes, tmp_p
         np.testing.assert_allclose(found, expected)
 
 
+def test_discounted_prices_give_back_their_volatility(history, quotes):
+    spot, growth = history["equity"][quotes["Quote Date"]].to_numpy(), np.exp(0.3 * 14 / 365.25)
+    prices = call(spot * growth, quotes["Strike"], 10, 0.25)[0] / growth
+    result = trading_game(history, model=flat(0.2), market=quotes.assign(Price=prices, rate=0.3))
+    np.testing.assert_allclose(result.trades["market_volatility"], 0.25)
+
+
+def test_an_expiry_between_two_weekly_prices_is_not_traded(history):
+    weekly = history.resample("W-FRI").last()
+    days = pd.to_timedelta([14, 17], unit="D")
+    table = {"date": weekly.index[99], "expiry": weekly.index[99] + days, "iv": 0.2}
+    market = pd.DataFrame(table).assign(strike=weekly["equity"].iloc[99])
+    result = trading_game(weekly, model=flat(0.2).replace(period="1w"), market=market)
+    assert result.trades["maturity"].tolist() == ["2w"]
+    assert result.by_option.columns.tolist() == [0]
+
+
+@pytest.mark.filterwarnings("ignore:The market's volatility is typically 0.5")
 def test_quotes_that_cannot_be_traded_are_counted(history, quotes):
     quotes.loc[0, "Price"], quotes.loc[1, "Expiration"] = 1e-3, pd.Timestamp("2030-01-01")
-    result = trading_game(history, model=flat(0.2), market=quotes)
+    with pytest.warns(distsig.DistsigWarning, match="no usable price for 33%"):
+        result = trading_game(history, model=flat(0.2), market=quotes)
     assert len(result.trades) == 2
     assert "Left out 1 option(s): the history ends before the expiry." in result.notes
     assert "Left out 1 option(s): the market's price is not possible." in result.notes
@@ -107,6 +126,9 @@ def test_shadowing_the_true_process_beats_a_wrong_market(history):
         (lambda q: q.assign(Expiration="1999-01-01"), "expiry comes before"),
         (lambda q: q.assign(Expiration=30), "expiry is not a date"),
         (lambda q: q.assign(type="future"), "call or put"),
+        (lambda q: q.assign(ticker=["A", "A", "B", "A"]), "symbols 'A', 'B'"),
+        (lambda q: q.assign(spot=q["Strike"] * 1.1), "adjusted for dividends"),
+        (lambda q: q.assign(rate=5), "rate must be a fraction"),
         (lambda q: q.assign(mid=1.0), "two columns for the price"),
         (lambda q: q.drop(columns="Price").assign(bid=2, ask=1), "bid is above"),
         (lambda q: q.drop(columns="Price").assign(iv=20), "as 0.2"),

@@ -126,6 +126,16 @@ def test_standard_errors_hold_on_the_side_that_the_drift_leaves():
     assert values.std() / errors.mean() == pytest.approx(1, abs=SIGMAS / 80**0.5)
 
 
+def test_standard_errors_hold_for_overlapping_shadows():
+    history, scores = daily_history(np.random.default_rng(0).normal(0, 0.0126, 60)), []
+    for seed in range(30):
+        shadowing = distsig.Shadowing(gbm(0, 1, "12y", seed=seed), memory="15d", bandwidth=2)
+        shadows = shadowing.futures(history, horizon="20d")
+        (terms,) = hedged_smile(shadows, maturities="20d", moneyness=[0]).terms.itertuples()
+        scores.append((terms.volatility - 0.2) / terms.volatility_error)
+    assert np.std(scores) == pytest.approx(1, abs=SIGMAS / 60**0.5)
+
+
 def test_an_average_smile_is_the_same_in_any_blocks_and_on_a_cluster(client):
     whole, cut = (
         hedged_smile(gbm(0.1, 30, "4y", chunk_paths=size), maturities="8d", average=True).smile
@@ -155,6 +165,7 @@ def test_a_strike_that_no_path_reaches_has_no_volatility():
         (lambda: gbm(0, 100), {"moneyness": [4500]}, "standard deviations"),
         (lambda: gbm(0, 100), {"rate": 3}, "fraction"),
         (lambda: gbm(3, 500), {"maturities": "63d"}, "drift swamps"),
+        (lambda: gbm(0, 1, "1y"), {"average": True, "maturities": "150d"}, "do not overlap"),
         (lambda: gbm(0, 5), {}, "needs 20 paths"),
         (lambda: distsig.as_scenarios(np.ones((50, 9)), step="1d"), {}, "same move"),
         (lambda: distsig.as_scenarios(np.ones((50, 9)), step="1d", kind="level"), {}, "is a level"),

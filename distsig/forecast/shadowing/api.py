@@ -4,11 +4,12 @@ import json
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from distsig.core.checks import positive_number, probability, whole_number
@@ -77,7 +78,7 @@ class Shadowing:
         power β. The defaults are the paper's; `tuned` chooses the first two.
     bandwidth
         η̂, the width of the Gaussian weights over the size of the past. It must suit the library's
-        size, so by default it is tuned for each horizon on the library's own paths.
+        size, so by default it is tuned for the horizon asked, on the library's own paths.
     neighbours
         How many of the nearest windows are weighed.
 
@@ -159,7 +160,7 @@ class Shadowing:
             size=float(np.linalg.norm(self._embedding(past))),
             points=self._library.layout.grid.steps + 1,
             settings=self._described(steps, float(widths[0])),
-            cautions=self._cautions(track, int(rows[0])) if rows[0] < len(track.dates) - 1 else [],
+            cautions=self._cautions(track, int(rows[0])),
         )
         for caution in shadows.cautions:
             warnings.warn(caution, DistsigWarning, stacklevel=2)
@@ -189,7 +190,7 @@ class Shadowing:
         outcome(track.values[None, np.arange(steps + 1) % len(track.values)], np.zeros(1, int))
         widths = self._bandwidths((steps,))
         found = np.array(self._map(track, rows, outcome, widths, Describe(shares)))[:, 0]
-        past = self._cautions(track, int(rows.min())) if rows.min() < len(track.dates) - 1 else []
+        past = self._cautions(track, int(rows.min()))
         for caution in [*past, *thin_dates(track, rows, found[:, 1])]:
             warnings.warn(caution, DistsigWarning, stacklevel=2)
         return xr.Dataset(
@@ -224,16 +225,17 @@ class Shadowing:
                 f"The history of {track.asset!r} is a {track.kind}, but the library holds a "
                 f"{layout.kinds[0]}. Read the history with kind={layout.kinds[0]!r} if it is one."
             )
-        return track
+        if track.asset == layout.assets[0]:
+            return track
+        note = f"The history is of {track.asset!r}, and the library of {layout.assets[0]!r}."
+        return replace(track, notes=[*track.notes, note])
 
     def _rows(self, track: Track, dates: Any) -> Rows:
         known = track.behind >= self._embedding.memory
         if isinstance(dates, slice):
-            try:
-                rows = np.arange(len(known))[track.dates.slice_indexer(dates.start, dates.stop)]
-            except (ValueError, TypeError, KeyError):
-                raise InputError(f"{dates} is not a slice of dates.") from None
-            rows = rows[known[rows]][:: dates.step]
+            rows = track.within(dates)
+            stride = self._steps(dates.step, "step") if isinstance(dates.step, str) else dates.step
+            rows = rows[known[rows]][:: whole_number("The slice's step", stride or 1, minimum=1)]
         elif dates is None:
             rows = np.array([len(known) - 1])
         else:
@@ -273,7 +275,8 @@ class Shadowing:
         return {**self.settings, "bandwidth": bandwidth, "windows": self._room(steps)}
 
     def _cautions(self, track: Track, first: int) -> list[str]:
-        if self._fitted_until is None or self._fitted_until <= track.day(first):
+        ahead = pd.Timestamp(self._fitted_until or track.day(first)) - track.dates[first]
+        if ahead.days <= max(0, 365 * self._step - 2):  # within the step that is still under way
             return []
         return [
             f"The library's model was fitted to data up to {self._fitted_until}, so what it says "

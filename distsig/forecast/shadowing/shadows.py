@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from distsig.core.checks import probability, whole_number
 from distsig.cube.grid import TimeGrid, format_span
@@ -106,7 +107,7 @@ class Shadows(Result):
     ) -> pd.DataFrame:
         """Conditional VaR and ES, defined as by `measure_risk`, by default at the full horizon.
 
-        `tail_size` is the effective number of paths that each figure rests on.
+        `tail_size` is the effective number of separate futures that each figure rests on.
         """
         table = self._risk(levels, horizons)
         for caution in _thin_tails(table):
@@ -116,7 +117,8 @@ class Shadows(Result):
     def to_scenarios(self, paths: int = 10_000, *, seed: int = 0) -> xr.DataArray:
         """An ordinary cube, in which each future is repeated in proportion to its weight.
 
-        Intervals measured on it count the repeats as independent, and so are too narrow.
+        Intervals measured on it count the repeats as independent, and so are too narrow. For a
+        smile, give `hedged_smile` the futures themselves.
         """
         paths = whole_number("paths", paths, minimum=1, maximum=10**8 // self.paths.shape[1])
         rng = np.random.default_rng(whole_number("seed", seed, minimum=0))
@@ -129,12 +131,19 @@ class Shadows(Result):
         """A copy that prints and saves the risk at these levels and horizons."""
         return replace(self, shown=(levels, horizons))
 
+    def _groups(self, steps: int) -> NDArray[np.int64]:
+        """Numbers the futures, with one number for those that overlap within so many steps."""
+        path, step = (self.origins[name].to_numpy() for name in ("path", "step"))
+        stretch = step // (4 * steps) if steps > 1 else step
+        return np.unique(path * (step.max() + 1) + stretch, return_inverse=True)[1]
+
     def _risk(self, levels: Levels, horizons: str | Sequence[str] | None) -> pd.DataFrame:
         spans = format_span(self.grid.horizon) if horizons is None else horizons
         rows, chosen = [], confidence_levels(levels)
         for name, index in grid_horizons(self.grid, spans).items():
             returns = self.paths[:, index] - self.paths[:, 0]
-            rows += [(name, p, *weighted_tail(returns, self.weights, 1 - p)) for p in chosen]
+            sample = returns, self.weights, self._groups(index)
+            rows += [(name, p, *weighted_tail(*sample, 1 - p)) for p in chosen]
         columns = ["horizon", "level", "value_at_risk", "expected_shortfall", "tail_size"]
         return pd.DataFrame(rows, columns=columns)
 

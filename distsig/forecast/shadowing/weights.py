@@ -34,9 +34,11 @@ def weighted_quantiles(values: Floats, weights: Floats, shares: ArrayLike) -> Fl
     return values[order[np.minimum(rows, len(order) - 1)]]
 
 
-def weighted_tail(returns: Floats, weights: Floats, share: float) -> tuple[float, float, float]:
-    """VaR, ES, and the effective number of outcomes in the lowest `share` of the weight."""
+def weighted_tail(
+    returns: Floats, weights: Floats, groups: NDArray[np.int64], share: float
+) -> tuple[float, float, float]:
+    """VaR, ES, and the effective number of groups in the lowest `share` of the weight."""
     edge = float(weighted_quantiles(returns, weights, share))
-    inside = weights[returns <= edge]
+    inside = np.bincount(groups, weights * (returns <= edge))
     excess = float(np.sum(weights * np.maximum(edge - returns, 0)))
     return -edge, excess / share - edge, float(effective_size(inside / inside.sum()))
