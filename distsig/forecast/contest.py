@@ -14,8 +14,9 @@ from distsig.cube.grid import DAY, parse_span, steps_in
 from distsig.errors import DistsigWarning, InputError
 from distsig.forecast import regressions
 from distsig.forecast.contest_result import ForecastResult
-from distsig.forecast.shadowing.api import Describe, Shadowing, thin_dates
+from distsig.forecast.shadowing.api import Shadowing
 from distsig.forecast.shadowing.outcomes import Volatility
+from distsig.forecast.shadowing.uses import Describe, thin_dates
 from distsig.io.track import Floats, Rows, Track
 from distsig.models.pdv import WARM_UP
 from distsig.risk.request import several

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -16,52 +16,19 @@ from distsig.core.checks import positive_number, probability, whole_number
 from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning, InputError
 from distsig.forecast.shadowing.embedding import Embedding
-from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.outcomes import Function, Future, Outcome
 from distsig.forecast.shadowing.scan import Library, scan
-from distsig.forecast.shadowing.shadows import FEW_PATHS, Shadows
+from distsig.forecast.shadowing.shadows import Shadows
 from distsig.forecast.shadowing.tuning import BANDWIDTHS, Trial
+from distsig.forecast.shadowing.uses import Describe, Use, Weigh, thin_dates, whole
 from distsig.forecast.shadowing.weights import (
     Floats,
-    effective_size,
-    gaussian_weights,
-    weighted_quantiles,
 )
 from distsig.io.track import Rows, Track
 from distsig.risk.request import several
 
 MOST_NEIGHBOURS = 1_000_000
 _MOST_VALUES = 50_000_000
-
-Use = Callable[[int, Neighbours, Floats], Any]
-"""Takes a date's number, its neighbours, and their weights under each bandwidth."""
-
-
-@dataclass(frozen=True)
-class _Weigh:
-    widths: Floats
-    use: Use
-
-    def __call__(self, query: int, found: Neighbours) -> Any:
-        return self.use(query, found, gaussian_weights(found.distances, self.widths[query]))
-
-
-@dataclass(frozen=True)
-class Describe:
-    """For each outcome under its own weights: the mean, the effective size and the quantiles."""
-
-    shares: tuple[float, ...] = ()
-
-    def __call__(self, query: int, found: Neighbours, weights: Floats) -> Floats:
-        rows = []
-        for values, weight in zip(found.outcomes.T, weights, strict=True):
-            quantiles = weighted_quantiles(values, weight, self.shares) if self.shares else ()
-            rows.append([np.sum(weight * values), effective_size(weight), *quantiles])
-        return np.array(rows)
-
-
-def _whole(query: int, found: Neighbours, weights: Floats) -> tuple[Neighbours, Floats]:
-    return found, weights[0]
 
 
 class Shadowing:
@@ -149,7 +116,7 @@ class Shadowing:
         if len(rows) > 1:
             raise InputError("futures takes one date. For several, use predict.")
         widths = self._bandwidths((steps,))
-        ((found, weights),) = self._map(track, rows, Future(steps, track.kind), widths, _whole)
+        ((found, weights),) = self._map(track, rows, Future(steps, track.kind), widths, whole)
         past = track.windows(rows, self._embedding.memory, 0)
         shadows = Shadows.of(
             track,
@@ -262,7 +229,7 @@ class Shadowing:
         self, track: Track, rows: Rows, outcome: Outcome, bandwidths: Floats, use: Use
     ) -> list[Any]:
         queries = self._embedding(track.windows(rows, self._embedding.memory, 0))
-        finish = _Weigh(np.outer(np.linalg.norm(queries, axis=1), bandwidths), use)
+        finish = Weigh(np.outer(np.linalg.norm(queries, axis=1), bandwidths), use)
         k = min(self._k, self._room(outcome.steps))
         if k * outcome.width > _MOST_VALUES:
             raise InputError(
@@ -282,17 +249,6 @@ class Shadowing:
             f"The library's model was fitted to data up to {self._fitted_until}, so what it says "
             f"from {track.day(first)} until then is not out of sample."
         ]
-
-
-def thin_dates(track: Track, rows: Rows, sizes: Floats) -> list[str]:
-    """A caution about the dates on which a few paths carry all the weight."""
-    if not (thin := sizes < FEW_PATHS).any():
-        return []
-    return [
-        f"On {thin.sum():,} of {len(rows):,} date(s), the first {track.day(rows[thin][0])}, "
-        f"shadowing rests on an effective sample of under {FEW_PATHS} paths. A larger library or "
-        "bandwidth would steady it."
-    ]
 
 
 def _fitted_until(cube: xr.DataArray) -> str | None:
