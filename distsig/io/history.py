@@ -15,10 +15,12 @@ from distsig.cube.schema import KINDS, Kinds, check_names, matching, one_or_more
 from distsig.errors import DistsigWarning, InputError, suggest
 from distsig.io.calendar import known_rows
 from distsig.io.examples import PREFIX, read_example
+from distsig.io.histories.bars import from_bars, realise
 from distsig.io.histories.clean import clean, suspect_jumps
-from distsig.io.histories.frames import from_pandas, from_xarray
+from distsig.io.histories.frames import UNNAMED, from_pandas, from_xarray
 from distsig.io.histories.join import join
-from distsig.io.histories.series import RANGE, Series, read_series
+from distsig.io.histories.series import VARIANCE, Series, read_series
+from distsig.io.histories.variances import attach_variances, variance_names
 from distsig.io.tables.sheet import Spelling
 from distsig.io.values import VALUES, ByName, by_asset
 
@@ -31,7 +33,8 @@ def read_history(
     kind: Kinds | None = None,
     since: str | None = None,
     until: str | None = None,
-    ohlc: bool = False,
+    bars: bool = False,
+    variance: ByName | None = None,
     sheet: str | None = None,
     dates: str | None = None,
     decimal: str | None = None,
@@ -56,8 +59,11 @@ def read_history(
         ``"price"`` or ``"level"``: one for all, a list, or a mapping by name.
     since, until
         The first and last day, month or year to keep, such as ``"1950-01"``.
-    ohlc
-        Keep a quote file's `open`, `high` and `low` as coordinates, adjusted like the close.
+    bars
+        Keep what the source has of each day's trading, as coordinates: `open`, `high` and `low`,
+        adjusted like the close, and the `variance` of intraday rows or of a column that holds one.
+    variance
+        The column of realised variances, or one for each asset. It becomes that coordinate.
     sheet
         A workbook's sheet; by default the first.
     dates, decimal, encoding
@@ -76,7 +82,7 @@ def read_history(
     """
     reading = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
     chosen = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
-    return read_known_history(None, source, ohlc=ohlc, **chosen, **vars(reading))
+    return read_known_history(None, source, bars=bars, variance=variance, **chosen, **vars(reading))
 
 
 def read_known_history(
@@ -88,7 +94,8 @@ def read_known_history(
     kind: Any,
     since: Any,
     until: Any,
-    ohlc: bool = False,
+    bars: bool = False,
+    variance: Any = None,
     **reading: Any,
 ) -> xr.DataArray:
     """As `read_history`, with each source first cut to what was known on a day."""
@@ -96,7 +103,7 @@ def read_known_history(
     if not sources:
         raise InputError("No history was given.")
     span = date_span(since, until)
-    parts = _choose(sources, column, Spelling(**reading), ohlc)
+    parts = _with_variances(sources, column, variance, Spelling(**reading), bars)
     assets = check_names([part.name for part, _ in parts])
     meanings = by_asset("values", values, assets, VALUES)
     kinds = by_asset("kind", kind, assets, KINDS)
@@ -108,10 +115,11 @@ def read_known_history(
         with _blaming(part.source):
             if as_of is not None:
                 _cut_off(part, as_of)
-            if ohlc and RANGE[0] not in part.frame:
-                raise InputError("Open, high and low can be read only from a quote file.")
             clean(part, meaning, its_kind, from_file=_is_file(origin))
-        if _is_file(origin) or isinstance(origin, pd.Series | pd.DataFrame):
+            if bars:
+                realise(part)
+        is_variance = part.frame["value"].equals(part.frame.get(VARIANCE))
+        if (_is_file(origin) or isinstance(origin, pd.Series | pd.DataFrame)) and not is_variance:
             part.doubts += suspect_jumps(part)
         notes += [f"{part.source}: {note}" for note in (*part.notes, *part.doubts)]
         doubts += [f"{part.source}: {doubt}" for doubt in part.doubts]
@@ -156,18 +164,34 @@ def _is_file(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and not str(source).startswith(PREFIX)
 
 
+def _with_variances(
+    sources: list[Any], column: Any, variance: Any, spelling: Spelling, bars: bool
+) -> list[tuple[Series, Any]]:
+    """As `_choose`, with each column of variances moved into the series that it is of."""
+    named = variance_names(variance)
+    if column is not None and named:
+        column = list(dict.fromkeys([*one_or_more_names(column), *named]))
+    parts = _choose(sources, column, spelling, bars)
+    if beside := [name for name in named if not matching(name, [s.name for s, _ in parts])]:
+        parts += _choose(sources, beside, spelling, False, quiet=True)  # in a file of quotes
+    if not (bars or named):
+        return parts
+    origins = {series.name: origin for series, origin in parts}
+    return [(s, origins[s.name]) for s in attach_variances([s for s, _ in parts], variance)]
+
+
 def _choose(
-    sources: list[Any], column: str | Sequence[str] | None, spelling: Spelling, ohlc: bool
+    sources: list[Any], column: Any, spelling: Spelling, bars: bool, *, quiet: bool = False
 ) -> list[tuple[Series, Any]]:
     """The series to keep, in order, each with the source that it came from."""
     wanted = None if column is None else one_or_more_names(column)
     parts, known, idle = [], [], []
     for source in sources:
         if _is_file(source):
-            found, names = read_series(source, wanted, spelling, ohlc=ohlc)
-            idle += [source] * (not found)
+            found, names = read_series(source, wanted, spelling, ohlc=bars)
+            idle += [source] * (not (found or quiet))
         else:
-            found = _in_memory(source, wanted)
+            found = _in_memory(source, wanted, bars)
             names = [series.name for series in found]
         parts += [(series, source) for series in found]
         known += names
@@ -186,7 +210,7 @@ def _choose(
     return parts
 
 
-def _in_memory(source: Any, wanted: Sequence[str] | None) -> list[Series]:
+def _in_memory(source: Any, wanted: Sequence[str] | None, bars: bool) -> list[Series]:
     if isinstance(source, str):
         table, kind = read_example(source.removeprefix(PREFIX))
         (series,) = from_pandas(table, None, source)
@@ -195,7 +219,10 @@ def _in_memory(source: Any, wanted: Sequence[str] | None) -> list[Series]:
     if isinstance(source, xr.DataArray):
         return from_xarray(source)
     if isinstance(source, pd.Series | pd.DataFrame):
-        return from_pandas(source, wanted)
+        found = from_bars(source, UNNAMED) if bars else []
+        names = [series.name for series in found]
+        usable = found and (not wanted or any(matching(name, names) for name in wanted))
+        return found if usable else from_pandas(source, wanted)
     raise InputError(
         "A history must be a file, 'example:NAME', a pandas object indexed by date or a list of "
         f"those, not {type(source).__name__}."

@@ -196,7 +196,7 @@ def test_a_missing_monthly_return_is_not_taken_for_zero(read):
 
 def test_the_range_of_a_quote_is_adjusted_like_its_close(read):
     row = lambda d, v: f"{d:%F},{2 * v},{2.2 * v},{1.8 * v},{2 * v},{v}"  # noqa: E731
-    history = read("Date,Open,High,Low,Close,Adj Close\n" + lines(row), ohlc=True)
+    history = read("Date,Open,High,Low,Close,Adj Close\n" + lines(row), bars=True)
     np.testing.assert_allclose(history["high"][:, 0], 1.1 * CLOSE)
     np.testing.assert_array_equal(read_history(history)["low"], history["low"])
 

@@ -7,7 +7,7 @@ from distsig.cube.grid import DAY, WEEK
 from distsig.cube.schema import describe_fault, fault_remedy
 from distsig.errors import InputError
 from distsig.io.calendar import LONGEST_HOLIDAY, native_step
-from distsig.io.histories.series import RANGE, Series
+from distsig.io.histories.series import VARIANCE, Series
 from distsig.io.values import RETURNS, assumed_kind, doubt_returns, growth, settle_values
 
 _NEIGHBOURS = 61
@@ -38,8 +38,6 @@ def clean(series: Series, values: str | None, kind: str | None, *, from_file: bo
         series.doubts += doubts
     if series.kind == "price":
         _refuse(series, ~series.frame["value"].between(0, np.inf, inclusive="neither"))
-    if RANGE[0] in series.frame:
-        _check_range(series)
 
 
 def _refuse(series: Series, bad: pd.Series) -> None:
@@ -92,20 +90,9 @@ def _compound(series: Series, values: str) -> None:
         before = dates[0] - months(int(12 * step))
     with np.errstate(over="ignore"):
         index = np.cumprod(np.append(1.0, growth(returns.to_numpy(), values)))
-    series.frame = pd.DataFrame({"value": index}, dates.insert(0, before))
+    beside = series.frame.filter([VARIANCE]).reindex(dates.insert(0, before), fill_value=0.0)
+    series.frame = beside.assign(value=index)
     series.notes.append(f"Compounded the {values} into an index that is 1 on {before:%Y-%m-%d}.")
-
-
-def _check_range(series: Series) -> None:
-    frame = series.frame
-    ends = frame[["open", "value"]]
-    slack = 1e-6 * frame["value"].abs()
-    sound = (frame["high"] + slack >= ends.max(axis=1)) & (frame["low"] - slack <= ends.min(axis=1))
-    if not sound.all():
-        series.doubts.append(
-            f"On {(~sound).sum():,} date(s) the high and low of {series.name!r} are missing or do "
-            f"not enclose its open and close, the first being {sound.idxmin():%Y-%m-%d}."
-        )
 
 
 def suspect_jumps(series: Series) -> list[str]:

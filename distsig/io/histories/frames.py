@@ -8,13 +8,13 @@ import xarray as xr
 
 from distsig.cube.schema import check_names, labelled_assets, matching, with_asset_axis
 from distsig.errors import InputError
-from distsig.io.histories.series import RANGE, Series
+from distsig.io.histories.series import BARS, Series
 
 UNNAMED = "the history"
 
 
 def from_xarray(history: xr.DataArray) -> list[Series]:
-    """The assets of a history, with their kinds and any open, high and low."""
+    """The assets of a history, with their kinds and any bars."""
     history = with_asset_axis(history)
     if set(history.dims) != {"date", "asset"}:
         raise InputError(f"A history needs the dimensions (date, asset), not {history.dims}.")
@@ -24,8 +24,8 @@ def from_xarray(history: xr.DataArray) -> list[Series]:
     dates = _check_dates(history.get_index("date"), source)
     for i, (series, kind) in enumerate(zip(found, labelled_assets(history)[1], strict=True)):
         series.kind = kind
-        for name in RANGE:
-            if name in history.coords and history[name].ndim == 2:
+        for name in BARS:
+            if name in history.coords and history[name].ndim == 2 and history[name][:, i].count():
                 series.frame[name] = pd.Series(history[name].values[:, i], dates)
     return found
 

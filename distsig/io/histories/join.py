@@ -9,7 +9,7 @@ import xarray as xr
 from distsig.cube.grid import DAY, format_span
 from distsig.errors import InputError
 from distsig.io.calendar import native_step, sample
-from distsig.io.histories.series import RANGE, Series
+from distsig.io.histories.series import BARS, RANGE, VARIANCE, Series
 
 
 def join(parts: list[Series]) -> xr.DataArray:
@@ -19,9 +19,9 @@ def join(parts: list[Series]) -> xr.DataArray:
         frames, notes = _align(parts)
 
     def field(name: str) -> np.ndarray:
-        return np.column_stack([frame[name].to_numpy(float) for frame in frames])
+        return np.column_stack([f.reindex(columns=[name])[name].to_numpy(float) for f in frames])
 
-    ranges = [name for name in RANGE if all(name in frame for frame in frames)]
+    bars = [name for name in BARS if any(name in frame for frame in frames)]
     return xr.DataArray(
         field("value"),
         dims=("date", "asset"),
@@ -29,7 +29,7 @@ def join(parts: list[Series]) -> xr.DataArray:
             "date": frames[0].index.as_unit("ns").rename("date"),
             "asset": np.array([part.name for part in parts], dtype=object),
             "kind": ("asset", np.array([part.kind for part in parts], dtype=object)),
-            **{name: (("date", "asset"), field(name)) for name in ranges},
+            **{name: (("date", "asset"), field(name)) for name in bars},
         },
         name="history",
         attrs={"source": ", ".join(dict.fromkeys(part.source for part in parts)), "notes": notes},
@@ -42,8 +42,10 @@ def _align(parts: list[Series]) -> tuple[list[pd.DataFrame], list[str]]:
     keys = [frame.index.values.astype("M8[D]") for frame in frames]
     notes = []
     if step != DAY:
-        if step != min(steps) and any(RANGE[0] in frame for frame in frames):
-            raise InputError("Open, high and low can be kept only if all series have one step.")
+        if step != min(steps) and any(VARIANCE in frame for frame in frames):
+            raise InputError("A realised variance can be kept only if all series have one step.")
+        if step != min(steps):  # a day's range is not that of its period
+            frames = [frame.drop(columns=list(RANGE), errors="ignore") for frame in frames]
         sampled = [sample(xr.DataArray(f[["value"]].rename_axis("date")), step) for f in frames]
         frames = [frame.loc[each.dates] for frame, each in zip(frames, sampled, strict=True)]
         keys = [each.ticks for each in sampled]

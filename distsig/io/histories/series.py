@@ -18,13 +18,14 @@ from distsig.io.tables.files import read_sheet
 from distsig.io.tables.numbers import as_label, decimal_mark, is_missing, readings
 from distsig.io.tables.sheet import Spelling
 
-RANGE = ("open", "high", "low")
+RANGE, VARIANCE = ("open", "high", "low"), "variance"
+BARS = (*RANGE, VARIANCE)
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
 
 
 @dataclass
 class Series:
-    """One asset. `frame` has its `value` by date, NaN where missing, and maybe `RANGE` too."""
+    """One asset. `frame` has its `value` by date, NaN where missing, and maybe `BARS` too."""
 
     name: str
     source: str
@@ -32,9 +33,24 @@ class Series:
     stem: str = ""
     kind: str | None = None
     percent: bool = False
-    intraday: bool = False
+    rows: pd.DataFrame | None = None
+    """Of an intraday series: every row, in order of time and indexed by its day."""
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    @property
+    def intraday(self) -> bool:
+        """Whether the source has several rows a day."""
+        return self.rows is not None
+
+
+def by_day(rows: pd.DataFrame, series: Series) -> None:
+    """Set a series' frame from rows that are in order of time and indexed by their day."""
+    if rows.index.has_duplicates:
+        series.rows = rows
+        series.notes.append("Kept the last observation of each day.")
+    how = {"value": "last", "open": "first", "high": "max", "low": "min"}
+    series.frame = rows.groupby(level=0).agg({name: how[name] for name in rows})
 
 
 def read_series(
@@ -88,11 +104,7 @@ class _Reader:
         series = Series(column.name, "", pd.DataFrame())
         rows = np.arange(len(self._table.rows)) if column.rows is None else np.array(column.rows)
         fields = {"value": self._numbers(column.index, rows, series)}
-        if ohlc:
-            if not all(name in column.quote for name in RANGE):
-                raise InputError(
-                    f"{self._table.sheet.name} has no open, high and low for {column.name!r}."
-                )
+        if ohlc and all(name in column.quote for name in RANGE):
             traded = next((column.quote[n] for n in words.CLOSES[1:] if n in column.quote), None)
             with np.errstate(all="ignore"):  # adjusted like the close, or the range is meaningless
                 scale = fields["value"] / self._numbers(traded or column.index, rows, series)
@@ -100,11 +112,7 @@ class _Reader:
         frame = pd.DataFrame({**fields, "instant": self.dates.instants[rows], "row": rows})
         frame.index = pd.DatetimeIndex(self.dates.days[rows].astype("M8[ns]"), name="date")
         frame = self._without_repeats(frame.sort_values("instant", kind="stable"), series)
-        if frame.index.has_duplicates:
-            series.intraday = True
-            series.notes.append("Kept the last observation of each day.")
-        how = {"value": "last", "open": "first", "high": "max", "low": "min"}
-        series.frame = frame.groupby(level=0).agg({name: how[name] for name in fields})
+        by_day(frame[list(fields)], series)
         return series
 
     def _numbers(self, index: int, rows: NDArray[np.int64], series: Series) -> NDArray[np.float64]:
