@@ -1,4 +1,5 @@
-# VaR and ES from a history by every method, their backtest, and the risk of an option book.
+# VaR and ES from a history by every method, their backtest, a forecast of volatility,
+# and the risk of an option book.
 title: Market risk of the S&P 500
 seed: 1
 
@@ -13,5 +14,9 @@ backtest:
   periods: 1000
 
 outliers: true
+
+volatility:
+  horizons: 10d
+  models: [har, pdv, gjr-garch, garch-x, lasso, average]
 
 delta_gamma: inputs/option-book.yaml

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from distsig import models
     from distsig.cube.schema import as_scenarios
     from distsig.cube.store_write import save_scenarios
-    from distsig.forecast.contest import forecast_volatility
+    from distsig.forecast.contest.api import forecast_volatility
+    from distsig.forecast.contest.entrants import Forecaster
     from distsig.forecast.shadowing.api import Shadowing
     from distsig.io.export import export_scenarios
     from distsig.io.history import read_history
@@ -41,6 +42,7 @@ __all__ = [
     "Checks",
     "DistsigError",
     "DistsigWarning",
+    "Forecaster",
     "InputError",
     "RunError",
     "Shadowing",
@@ -80,6 +82,7 @@ __all__ = [
 # Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
 _HOMES = {
     "Checks": "validation.checks",
+    "Forecaster": "forecast.contest.entrants",
     "Shadowing": "forecast.shadowing.api",
     "Strategy": "risk.portfolio.strategy",
     "ValidationResult": "validation.result",
@@ -90,7 +93,7 @@ _HOMES = {
     "estimate_risk": "risk.estimate",
     "export_scenarios": "io.export",
     "find_outliers": "risk.outliers",
-    "forecast_volatility": "forecast.contest",
+    "forecast_volatility": "forecast.contest.api",
     "fourier_risk": "risk.fourier",
     "gram_matrix": "signatures.gram",
     "hedged_smile": "pricing.smile",

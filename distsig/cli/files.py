@@ -45,7 +45,7 @@ class Reading:
 
     def keywords(self) -> dict[str, Any]:
         """The options as the library takes them."""
-        by_name = {name: _one_or_named(name, getattr(self, name)) for name in ("values", "kind")}
+        by_name = {name: one_or_named(name, getattr(self, name)) for name in ("values", "kind")}
         return {**vars(self), "column": self.column or None, **by_name}
 
 
@@ -102,20 +102,21 @@ class HistoryReading:
         return InputError(re.sub(rf"--({names})\b", r"--history-\1", str(error)))
 
 
-def _one_or_named(option: str, items: Several) -> Any:
+def one_or_named(option: str, items: Several) -> Any:
+    """One value for all, or NAME=VALUE items as a mapping."""
     if not items:
         return None
     return items[0] if len(items) == 1 and "=" not in items[0] else pairs(f"--{option}", items)
 
 
-def load_history(sources: list[str], reading: Reading, span: Span) -> "xr.DataArray":
+def load_history(sources: list[str], reading: Reading, span: Span, **more: Any) -> "xr.DataArray":
     """Read the history that the options describe."""
-    return distsig.read_history(sources, **reading.keywords(), **vars(span))
+    return distsig.read_history(sources, **reading.keywords(), **vars(span), **more)
 
 
 def load_scenarios(sources: list[str], reading: Reading, how: Arrangement) -> "xr.DataArray":
     """Open the scenarios that the options describe."""
-    initial = _one_or_named("initial", how.initial)
+    initial = one_or_named("initial", how.initial)
     try:
         if isinstance(initial, dict):
             initial = {name: float(text) for name, text in initial.items()}

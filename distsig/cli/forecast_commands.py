@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import distsig
-from distsig.cli.files import Reading, Span, load_history
-from distsig.cli.options import HISTORY, Asset, Cluster, Levels, TrainUntil, refuse
+from distsig.cli.files import Reading, Span, load_history, one_or_named
+from distsig.cli.options import HISTORY, Asset, Cluster, Levels, Seed, refuse
 from distsig.cli.output import Output
 
 if TYPE_CHECKING:
@@ -43,22 +43,50 @@ class Shadow:
         refuse({**vars(self), **others}, f"path shadowing, which needs {needed}")
 
 
+def _of_contest(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel="The contest", show_default=False)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How forecasters are fitted and compared."""
+
+    train_until: Annotated[str | None, _of_contest("DATE", "Later dates are scored.")] = None
+    score_until: Annotated[str | None, _of_contest("DATE", "The last date to score.")] = None
+    folds: Annotated[int | None, _of_contest("N", "Expanding folds, each with a fit (5).")] = None
+    refit: Annotated[str | None, _of_contest("SPAN", "Walk forward instead, as in 60d.")] = None
+    loss: Annotated[str | None, _of_contest("NAME", "Rank by squared (default) or qlike.")] = None
+    confidence: Annotated[float | None, _of_contest("P", "Of intervals and the set (0.9).")] = None
+    window: Annotated[
+        list[str] | None, _of_contest("SPAN", "Of signatures (5d, 20d, 60d). Repeatable.")
+    ] = None
+    depth: Annotated[int | None, _of_contest("N", "Of signatures (2).")] = None
+    transform: Annotated[str | None, _of_contest("NAME", "Of signatures (time-lead-lag).")] = None
+
+
+_MODELS = (
+    "past, har, har-range, pdv, garch, gjr-garch, garch-x, lasso, krr, lasso-krr, lasso-krr-wf, "
+    "elastic-net-krr, xgboost, lstm, shadowing, average; default or all. Repeatable."
+)
+_MEASURES = "close, parkinson, garman-klass, rogers-satchell or realised."
+
+
 def forecast(
     history: Annotated[list[str], HISTORY],
     horizon: Horizons = None,
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME", help="past, har, pdv or shadowing. Repeatable.")
+    model: Annotated[list[str] | None, Option(metavar="NAME", help=_MODELS)] = None,
+    measure: Annotated[str | None, Option(metavar="NAME", help=_MEASURES)] = None,
+    variance: Annotated[
+        list[str] | None, Option(metavar="[ASSET=]COLUMN", help="A column of realised variances.")
     ] = None,
     library: Annotated[
         str | None, Option(metavar="X.zarr", help="Scenarios for path shadowing to scan.")
     ] = None,
     asset: Asset = None,
-    train_until: TrainUntil = None,
-    score_until: Annotated[
-        str | None, Option(metavar="DATE", help="The last date whose forecast is scored.")
-    ] = None,
+    seed: Seed = 0,
     *,
     output: Output,
+    rules: Rules,
     shadow: Shadow,
     reading: Reading,
     span: Span,
@@ -69,17 +97,21 @@ def forecast(
     Shadowing's alpha and beta are tuned on the library, unless one of them or a bandwidth is given.
     """
     from distsig.cli.session import session
-    from distsig.forecast.contest import plan_forecast
+    from distsig.forecast.contest.api import plan_forecast
 
     output.check()
-    data = load_history(history, reading, span)
+    data = load_history(
+        history, reading, span, bars=True, variance=one_or_named("variance", variance)
+    )
     if library is None:
         shadow.refuse("--library", asset=asset)
     tune = shadow.alpha is None and shadow.beta is None and shadow.bandwidth is None
+    given = {**vars(rules), "horizons": horizon, "models": model, "measure": measure}
+    given["windows"] = given.pop("window")
+    options = {name: value for name, value in given.items() if value not in (None, [])}
     with session(**vars(cluster)):
         scanned = None if library is None else shadow.over(library, asset)
-        dates = train_until, score_until
-        result = plan_forecast(data, horizon or None, model or None, scanned, *dates, tune=tune)()
+        result = plan_forecast(data, library=scanned, seed=seed, tune=tune, **options)()
     output.give(result, "Volatility forecasts")
 
 

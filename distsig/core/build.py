@@ -3,12 +3,13 @@
 import hashlib
 import platform
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 
 from distsig._version import __version__
 
-NUMERICAL = ("numpy", "scipy", "numba", "pandas", "arch")
+NUMERICAL = ("numpy", "scipy", "numba", "pandas", "arch", "scikit-learn")
+_EXTRAS = ("torch", "xgboost", "xgboost-cpu")
 """The libraries whose versions can change a number."""
 
 
@@ -24,6 +25,11 @@ def build() -> str:
 def numerical_code() -> list[str]:
     """Names all the code that a number can depend on."""
     return [versions()[name] for name in ("build", *NUMERICAL)]
+
+
+def extras() -> list[str]:
+    """Names the optional packages that a forecast can depend on as well."""
+    return [f"{name} {each.version}" for name in _EXTRAS for each in distributions(name=name)]
 
 
 @cache

@@ -20,13 +20,14 @@ from distsig.jobs.risk_sections import (
     OutliersSection,
     RiskSection,
     VarSection,
+    VolatilitySection,
 )
 from distsig.risk.portfolio.strategy import Strategy
 from distsig.validation.options import Options
 
-STUDIES = ("var", "backtest", "forecasts", "outliers", "delta_gamma")
+STUDIES = ("var", "backtest", "forecasts", "outliers", "volatility", "delta_gamma")
 """The sections that need no scenarios."""
-_ON_HISTORY = ("validation", "var", "backtest", "outliers")
+_ON_HISTORY = ("validation", "var", "backtest", "outliers", "volatility")
 _FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
 
 
@@ -55,6 +56,7 @@ class HistorySection(_FileSection):
     source: "Annotated[tuple[Source, ...], OneOrMore, Field(min_length=1)]"
     since: str | None = None
     until: str | None = None
+    variance: str | dict[str, str] | None = None
 
     def names(self) -> list[str]:
         """Every file and example that is read."""
@@ -170,6 +172,7 @@ class Job(Settings):
     backtest: BacktestSection | None = None
     forecasts: ForecastsSection | None = None
     outliers: OutliersSection | None = None
+    volatility: VolatilitySection | None = None
     delta_gamma: DeltaGammaSection | None = None
     gates: GatesSection = GatesSection()
     cluster: ClusterSection = ClusterSection()

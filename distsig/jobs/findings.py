@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from distsig.errors import InputError
+from distsig.forecast.contest.result import ForecastResult
 from distsig.io.results import Result, to_csv, to_json
 from distsig.jobs.gates import Outcome, gates_section, judge
 from distsig.jobs.inputs import freshness, last_news
@@ -37,6 +38,7 @@ from distsig.risk.measures import risk_table
 log = logging.getLogger(__name__)
 
 PROFILE, _CHANGES = "dask-performance.html", "changes.csv"
+_BY_DATE = ("backtest", "forecasts", "volatility")
 
 
 def file_names(plan: Plan, profile: bool) -> list[str]:
@@ -44,7 +46,7 @@ def file_names(plan: Plan, profile: bool) -> list[str]:
     job = plan.job
     asked = {"validation": job.validation, "risk": job.models, "portfolios": job.portfolios}
     tables = [*(name for name, section in asked.items() if section), *job.studies()]
-    tables += [f"{name}-by-date" for name in tables if name in ("backtest", "forecasts")]
+    tables += [f"{name}-by-date" for name in tables if name in _BY_DATE]
     names = [f"{each.name}.yaml" for each in plan.candidates if each.model is not None]
     names += [f"{name}.csv" for name in tables] + [PROFILE] * profile
     return [*names, _CHANGES, HISTORY, RESULTS, REPORT]
@@ -161,7 +163,7 @@ class Findings:
         tables = {name: _stacked(parts, "model") for name, parts in by_model.items() if parts}
         for key, result in self.studies.items():
             tables[key] = result.to_frame()
-            if isinstance(result, BacktestResult):
+            if isinstance(result, BacktestResult | ForecastResult):
                 tables[f"{key}-by-date"] = result._forecast_table()
         return tables
 

@@ -21,12 +21,13 @@ _MEASURES = {
     "risk": (*MEASURES, "es_contribution"),
     "portfolios": (*MEASURES, *_OF_PORTFOLIOS),
     "var": MEASURES,
+    "volatility": ("forecast", "low", "high"),
     "delta_gamma": MEASURES[:2],
 }
 
 
 def checked_gates(job: Job, assets: Mapping[str, Collection[str]]) -> GatesSection:
-    """The job's gates, each limit with its section. `assets` are those of `risk` and of `var`."""
+    """The job's gates, each limit with its section. `assets` are those of each section."""
     gates = job.gates
     needs = {
         "validation": job.validation,
@@ -80,6 +81,9 @@ def _checked(limit: Limit, job: Job, assets: Mapping[str, Collection[str]]) -> L
 def _labels(section: str, job: Job, assets: Mapping[str, Collection[str]]) -> dict[str, Any]:
     """The values that each label takes, or None if they are known only after the work."""
     asked: Any = job.risk if section in ("risk", "portfolios") else getattr(job, section)
+    if section == "volatility":
+        spans = asked.horizons and [format_span(parse_span(h)) for h in asked.horizons]
+        return {"asset": assets[section], "horizon": spans}
     known: dict[str, Any] = {"level": asked.levels or (0.99,)}
     if section == "delta_gamma":
         return known

@@ -29,7 +29,7 @@ class Limit(Settings):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    of: Literal["risk", "portfolios", "var", "delta_gamma"] | None = None
+    of: Literal["risk", "portfolios", "var", "volatility", "delta_gamma"] | None = None
     measure: str = "value_at_risk"
     max: Number | None = None
     min: Number | None = None

@@ -37,13 +37,17 @@ def parse_date(text: str) -> date:
         ) from None
 
 
-def job_history(section: HistorySection, config: PathLike, as_of: date | None) -> xr.DataArray:
+def job_history(
+    section: HistorySection, config: PathLike, as_of: date | None, *, bars: bool = False
+) -> xr.DataArray:
     """The history of a job, without anything that was not yet known on `as_of`."""
     sources = [
-        locate(each, config) if isinstance(each, str) else job_history(each, config, as_of)
+        locate(each, config)
+        if isinstance(each, str)
+        else job_history(each, config, as_of, bars=bars)
         for each in section.source
     ]
-    return read_known_history(as_of, **{**dict(section), "source": sources})
+    return read_known_history(as_of, bars=bars, **{**dict(section), "source": sources})
 
 
 def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:

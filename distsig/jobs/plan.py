@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from distsig.core.build import extras
 from distsig.core.files import PathLike
 from distsig.cube.schema import check_cube
 from distsig.errors import InputError, RunError, listing
@@ -94,20 +95,24 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     job = load_job(config)
     locations = {name: locate(name, config) for name in input_names(job)}
     stamps = {name: stamp(location) for name, location in locations.items()}
-    history = None
+    history = bars = None
     if job.history is not None:
         with _blaming(config, "history"):
             history = job_history(job.history, config, as_of)
+            if job.volatility is not None:
+                bars = job_history(job.history, config, as_of, bars=True)
+    read = {key: bars if key == "volatility" else history for key in job.studies()}
     sets = {name: _scenarios(job, config, name, e, history) for name, e in job.models.items()}
     asked = {name: _analyses(job, config, name, cube, history) for name, (_, cube) in sets.items()}
     work = {}
     for key in job.studies():
         with _blaming(config, key):
-            work[key] = plan_study(job, key, config, history, as_of)
+            work[key] = plan_study(job, key, config, read[key], as_of)
     with _blaming(config, "gates"):
         assets = {
             "risk": [asset for _, cube in sets.values() for asset in cube["asset"].values],
             "var": [] if history is None else history["asset"].values.tolist(),
+            "volatility": [] if bars is None else bars["asset"].values.tolist(),
         }
         gates = checked_gates(job, assets)
 
@@ -129,8 +134,9 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     studies = {}
     for key, study in work.items():
         files = [digests[name] for name in study_files(job, key)]
-        data = (files, str(as_of)) if key in ("forecasts", "delta_gamma") else history
-        studies[key] = Step(step_key(key, getattr(job, key), job.seed, data), study)
+        data = str(as_of) if key in ("forecasts", "delta_gamma") else read[key]
+        code = extras() if key == "volatility" else None
+        studies[key] = Step(step_key(key, getattr(job, key), job.seed, files, data, code), study)
     own = Input.of(Path(config).name, str(config))
     return Plan(job, as_of, own, [*inputs.values()], history, candidates, studies, gates)
 

@@ -84,6 +84,24 @@ class OutliersSection(_Study):
     threshold: Number | None = None
 
 
+class VolatilitySection(_Study):
+    """The arguments of `forecast_volatility`. `library` is a store."""
+
+    horizons: Names | None = None
+    models: Names | None = None
+    measure: str | None = None
+    library: str | None = None
+    train_until: str | None = None
+    score_until: str | None = None
+    folds: Count | None = None
+    refit: str | None = None
+    windows: Names | None = None
+    depth: Count | None = None
+    transform: str | None = None
+    loss: str | None = None
+    confidence: Number | None = None
+
+
 class DeltaGammaSection(_Study):
     """`book` is a file, or the keys that such a file holds."""
 

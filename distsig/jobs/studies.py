@@ -8,6 +8,7 @@ import xarray as xr
 from distsig.core.files import PathLike
 from distsig.core.settings import parse, read_yaml
 from distsig.io.results import Result
+from distsig.io.scenarios import open_scenarios
 from distsig.jobs.config import Job, locate
 from distsig.risk.backtests.own import plan_forecasts
 from distsig.risk.backtests.rolling import plan_backtest
@@ -30,6 +31,12 @@ def plan_study(
     given = getattr(job, key).given()
     if key in _OF_HISTORY:
         return _OF_HISTORY[key](history, seed=job.seed, **given)
+    if key == "volatility":
+        from distsig.forecast.contest.api import plan_forecast  # scikit-learn is slow to import
+
+        if "library" in given:
+            given["library"] = open_scenarios(locate(given["library"], config))
+        return plan_forecast(history, seed=job.seed, **given)
     if key == "forecasts":
         source = locate(given.pop("source"), config)
         return plan_forecasts(source, seed=job.seed, as_of=as_of, **given)
@@ -44,6 +51,7 @@ def study_files(job: Job, key: str | None = None) -> list[str]:
     """The files that the studies read, or that one of them does."""
     named = {
         "forecasts": job.forecasts and job.forecasts.source,
+        "volatility": job.volatility and job.volatility.library,
         "delta_gamma": job.delta_gamma and job.delta_gamma.book,
     }
     return [name for each, name in named.items() if isinstance(name, str) and key in (None, each)]

@@ -13,7 +13,7 @@ import xarray as xr
 from distsig.core.checks import positive_number, whole_number
 from distsig.cube.grid import parse_span
 from distsig.errors import DistsigWarning, InputError
-from distsig.forecast.contest import training_end
+from distsig.forecast.contest.schedule import training_end
 from distsig.forecast.shadowing.api import Shadowing
 from distsig.io.history import read_history
 from distsig.io.quotes import read_quotes
@@ -90,10 +90,10 @@ def trading_game(
         quotes, said = read_quotes(market)
         if train_until is None and quotes["date"].min() > track.dates[0]:
             train_until = quotes["date"].min() - pd.Timedelta(days=1)
-        split, notes = training_end(track, train_until, None), notes + said
+        split, notes = _split(track, train_until, None), notes + said
         book = from_quotes(quotes, track, split, behind, left_out)
     else:
-        split = training_end(track, train_until, seen)
+        split = _split(track, train_until, seen)
         book = on_a_grid(track, split, behind, maturities, moneyness, every)
     if seen is not None and not book.empty and seen > track.day(book["row"].min()):
         cautions.append(
@@ -169,6 +169,11 @@ def _check_step(side: Any, track: Track) -> None:
     own = parse_span(side.period) if isinstance(side, PDV) else getattr(side, "_step", track.step)
     if own != track.step:
         raise InputError(f"Both sides of the game must move at the same step, {track.span(1)}.")
+
+
+def _split(track: Track, given: Any, seen: str | None) -> int:
+    row = training_end(track, given, seen)
+    return 2 * len(track.dates) // 3 if row is None else row
 
 
 def _player(side: Any, training: xr.DataArray, track: Track, seed: int) -> Player:

@@ -9,7 +9,7 @@ import numpy as np
 from distsig.cube.execute import map_tasks
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
-from distsig.forecast.regressions import pdv_factors
+from distsig.forecast.contest.features import pdv_factors
 from distsig.forecast.shadowing.api import Shadowing
 from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.outcomes import Future

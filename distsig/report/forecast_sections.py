@@ -1,6 +1,5 @@
 """The report's sections on forecasts of volatility and on shadowing futures."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,41 +7,78 @@ import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from distsig.cube.grid import format_span
-from distsig.forecast.contest_result import ForecastResult
+from distsig.forecast.contest.result import ForecastResult
 from distsig.forecast.shadowing.shadows import Shadows
 from distsig.forecast.shadowing.weights import weighted_quantiles
+from distsig.io.display import Block
 from distsig.report.figures import BANDS, BLUE, INK, PALETTE, canvas, plain_numbers
 from distsig.report.section import Chart, Charts, Section
 
 _NEAREST_DRAWN = 5
 _PAST_DRAWN = 30
+_RIVALS_DRAWN = 5
+_PALE = "#b8bfcc"
 
 
 def forecast_section(result: ForecastResult) -> Section:
-    """The leaderboard, over a chart of the forecasts for each horizon."""
-    colours = dict(zip(result.forecasts["model"].values.tolist(), cycle(PALETTE)))
-    charts = [
-        Chart(
-            f"Volatility over the next {horizon}",
-            _forecasts(result.forecasts.sel(horizon=horizon), colours, result.kind),
+    """The forecasts, then each leaderboard with its charts."""
+    chosen = result.outlook.set_index(["asset", "horizon"])
+    blocks: list[Block | Charts] = [*result._opening()]
+    for board, shown in result._boards():
+        blocks += shown
+        asset, horizon = board.iloc[0][["asset", "horizon"]]
+        if (asset, horizon) not in chosen.index:
+            continue
+        found, latest = (
+            result.forecasts.sel(asset=asset, horizon=horizon),
+            chosen.loc[asset, horizon],
         )
-        for horizon in result.forecasts["horizon"].values.tolist()
-    ]
-    opening, table, *closing = result._blocks()
-    grid = Charts(charts, 1, {"realised": "#b8bfcc", **colours})
-    return Section("forecast", "Volatility forecasts", [opening, table, grid, *closing])
+        caption = f"Volatility over the next {horizon}"
+        chart = Chart(caption, _forecasts(found, latest), "The bar is the last date's interval.")
+        blocks.append(Charts([chart], 1, {"realised": _PALE, latest["model"]: BLUE}))
+        blocks += _race(
+            found, board.loc[board["failure"].isna(), "model"].tolist(), latest["model"]
+        )
+    return Section("forecast", "Volatility forecasts", [*blocks, *result._closing()])
 
 
-def _forecasts(found: xr.Dataset, colours: dict[str, str], kind: str) -> Any:
-    scored = found.isel(date=np.isfinite(found["realised"].values))
-    dates, plot = scored["date"].values, canvas(280, x_axis_type="datetime")
-    plot.x_range.range_padding, plot.y_range.start = 0.01, 0
-    plot.yaxis.formatter = NumeralTickFormatter(format="0%") if kind == "price" else plain_numbers()
-    plot.varea(dates, 0, scored["realised"].values.astype(np.float32), color="#b8bfcc", alpha=0.6)
-    for model, colour in colours.items():
-        values = scored["forecast"].sel(model=model).values.astype(np.float32)
-        plot.line(dates, values, color=colour, line_width=1.1, line_join="bevel")
+def _scored(found: xr.Dataset) -> xr.Dataset:
+    return found.isel(date=np.isfinite(found["realised"].values))
+
+
+def _forecasts(found: xr.Dataset, latest: Any) -> Any:
+    scored, last = _scored(found), found["date"].values[-1]
+    dates, plot = scored["date"].values, canvas(260, x_axis_type="datetime")
+    plot.x_range.range_padding, plot.y_range.start = 0.02, 0
+    in_percent = found["kind"] == "price"
+    plot.yaxis.formatter = NumeralTickFormatter(format="0[.]0%") if in_percent else plain_numbers()
+    plot.varea(dates, 0, scored["realised"].values.astype(np.float32), color=_PALE, alpha=0.6)
+    values = scored["forecast"].sel(model=latest["model"]).values.astype(np.float32)
+    plot.line(dates, values, color=BLUE, line_width=1.1, line_join="bevel")
+    plot.line([last, last], [latest["low"], latest["high"]], color=INK, line_width=2)
+    plot.scatter([last], [latest["forecast"]], color=INK, size=7)
     return plot
+
+
+def _race(found: xr.Dataset, ranked: list[str], chosen: str) -> list[Charts]:
+    """When each of the leaders won its lead: often it is in one crisis."""
+    if "har" not in ranked or len(ranked) < 2:
+        return []
+    scored = _scored(found)
+    errors = (scored["forecast"] - scored["realised"]) ** 2
+    total = scored["realised"].var() * scored.sizes["date"]
+    leads = (errors.sel(model="har", drop=True) - errors).cumsum("date") / total
+    rivals = [name for name in dict.fromkeys([chosen, *ranked]) if name != "har"][:_RIVALS_DRAWN]
+    colours = dict(zip(rivals, PALETTE[chosen == "har" :], strict=False))
+    plot = canvas(220, x_axis_type="datetime")
+    plot.x_range.range_padding, plot.yaxis.formatter = 0.02, plain_numbers()
+    dates = scored["date"].values
+    plot.line(dates[[0, -1]], [0, 0], color=INK, line_dash="dashed")
+    for name, colour in colours.items():
+        values = leads.sel(model=name).values.astype(np.float32)
+        plot.line(dates, values, color=colour, line_width=1.5, line_join="bevel")
+    remark = "Each line ends at the difference in R². A lead won in one step rests on one episode."
+    return [Charts([Chart("The running lead over HAR", plot, remark)], 1, colours)]
 
 
 def shadows_section(result: Shadows) -> Section:

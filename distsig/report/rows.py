@@ -29,6 +29,7 @@ _HEADLINES = {
     "backtest": ("zone", "exceptions"),
     "forecasts": ("zone", "exceptions"),
     "outliers": ("outliers",),
+    "volatility": ("forecast", "forecaster"),
     "delta_gamma": _LOSSES,
 }
 
@@ -59,7 +60,9 @@ class Row:
     def is_share(self, measure: str) -> bool:
         """Whether a measure is a fraction, which is shown as a percentage."""
         is_loss = measure in _LOSSES or measure.startswith(("var_", "es_"))
-        return self.shares if is_loss else measure.endswith(_FRACTIONS)
+        return (
+            self.shares if is_loss or self.section == "volatility" else measure.endswith(_FRACTIONS)
+        )
 
     def spell(self, measure: str, value: Any) -> str:
         """A value of one of this row's measures, as text."""
@@ -84,6 +87,11 @@ def rows_of(results: Mapping[str, Any]) -> Iterator[Row]:
     tables = {"var": "measures", "backtest": "tests", "forecasts": "tests", "delta_gamma": "risk"}
     for section, key in tables.items():
         yield from (Row.of(section, row) for row in results.get(section, {}).get(key, ()))
+    if contest := results.get("volatility"):
+        kinds = {each["asset"]: each["kind"] for each in contest["assets"]}
+        for row in contest["outlook"]:  # the model may change from run to run, so it is no label
+            values = {"forecaster" if name == "model" else name: v for name, v in row.items()}
+            yield Row.of("volatility", values, shares=kinds[row["asset"]] == "price")
     if "outliers" in results:
         yield Row("outliers", {"asset": "history"}, {"outliers": len(results["outliers"]["dates"])})
 

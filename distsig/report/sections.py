@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from distsig.forecast.contest_result import ForecastResult
+from distsig.forecast.contest.result import ForecastResult
 from distsig.forecast.shadowing.shadows import Shadows
 from distsig.io.results import Result
 from distsig.pricing.game_result import GameResult

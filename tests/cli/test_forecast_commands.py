@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import distsig
+from tests.forecast.markets import market
 
 HISTORY = ["--history", "example:sp500", "--since", "2014"]
 SHADOW = ["--bandwidth", "0.5", "--neighbours", "1500"]
@@ -29,11 +30,22 @@ def answer(distsig_cli):
 
 
 def test_forecast(answer, library):
-    found = answer("forecast", *HISTORY, "--horizon", "25d", "--library", library, *SHADOW)
-    assert {row["model"] for row in found["leaderboard"]} == {"past", "har", "pdv", "shadowing"}
+    models = {"past", "har", "lasso", "shadowing", "average"}
+    entered = [f"--model={name}" for name in models] + ["--window", "10d", "--folds", "2"]
+    found = answer(
+        "forecast", *HISTORY, "--horizon", "25d", *entered, "--library", library, *SHADOW
+    )
+    assert {row["model"] for row in found["leaderboard"]} == models
     scores = [row["r2"] for row in found["leaderboard"]]
     assert scores == sorted(scores, reverse=True)
-    assert found["train_until"] == "2016-12-30"
+    assert found["protocol"]["train_until"] == "2016-12-30"
+    assert (found["protocol"]["windows"], found["protocol"]["folds"]) == (["10d"], 2)
+
+
+def test_forecast_from_a_column_of_variances(answer):
+    market(700)[["Close", "rv"]].to_csv("spx.csv")
+    found = answer("forecast", "--history", "spx.csv", "--variance", "rv", "--model", "har")
+    assert found["assets"] == [{"asset": "Close", "kind": "price", "measure": "realised"}]
 
 
 def test_shadow(answer, library):

@@ -1,0 +1,1 @@
+"""Forecasters of volatility, scored side by side out of sample."""
