@@ -17,7 +17,7 @@ _SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR
 _PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
 LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
 _WEEKENDS = (
-    "The history is quoted seven days a week. A day is a trading day here, so Friday to Monday "
+    "The history is quoted at weekends too. A day is a trading day here, so Friday to Monday "
     "counts as one."
 )
 
@@ -142,7 +142,7 @@ def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[n
             f"The history has about {per_year:.0f} observations a year, too few to count each as "
             "one trading day. Use a step of 1w or 1mo."
         )
-    if per_year > 330:  # quoted seven days a week
+    if per_year > 275 and 4 in dates.day_of_week:  # six or seven days a week, with Fridays
         rows = rows[dates.day_of_week < 5]
         days = np.diff(dates.values[rows]) / np.timedelta64(1, "D")
     # A gap's length in trading days is unknown: jump far enough that no stride can bridge it.

@@ -81,7 +81,7 @@ def read_history(
     ((5031, 2), ['sp500', 'nasdaq'])
     """
     reading = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
-    chosen = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
+    chosen: Any = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
     return read_known_history(None, source, bars=bars, variance=variance, **chosen, **vars(reading))
 
 
@@ -96,14 +96,18 @@ def read_known_history(
     until: Any,
     bars: bool = False,
     variance: Any = None,
+    aside: bool = False,
     **reading: Any,
 ) -> xr.DataArray:
-    """As `read_history`, with each source first cut to what was known on a day."""
+    """As `read_history`, with each source first cut to what was known on a day.
+
+    `aside` leaves out the columns of variances.
+    """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No history was given.")
     span = date_span(since, until)
-    parts = _with_variances(sources, column, variance, Spelling(**reading), bars)
+    parts = _with_variances(sources, column, variance, Spelling(**reading), bars, aside)
     assets = check_names([part.name for part, _ in parts])
     meanings = by_asset("values", values, assets, VALUES)
     kinds = by_asset("kind", kind, assets, KINDS)
@@ -165,7 +169,7 @@ def _is_file(source: Any) -> bool:
 
 
 def _with_variances(
-    sources: list[Any], column: Any, variance: Any, spelling: Spelling, bars: bool
+    sources: list[Any], column: Any, variance: Any, spelling: Spelling, bars: bool, aside: bool
 ) -> list[tuple[Series, Any]]:
     """As `_choose`, with each column of variances moved into the series that it is of."""
     named = variance_names(variance)
@@ -174,10 +178,11 @@ def _with_variances(
     parts = _choose(sources, column, spelling, bars)
     if beside := [name for name in named if not matching(name, [s.name for s, _ in parts])]:
         parts += _choose(sources, beside, spelling, False, quiet=True)  # in a file of quotes
-    if not (bars or named):
+    if not (bars or named or aside):
         return parts
     origins = {series.name: origin for series, origin in parts}
-    return [(s, origins[s.name]) for s in attach_variances([s for s, _ in parts], variance)]
+    assets = attach_variances([series for series, _ in parts], variance, aside=aside)
+    return [(series, origins[series.name]) for series in assets]
 
 
 def _choose(

@@ -38,16 +38,18 @@ def parse_date(text: str) -> date:
 
 
 def job_history(
-    section: HistorySection, config: PathLike, as_of: date | None, *, bars: bool = False
+    section: HistorySection, config: PathLike, as_of: date | None, **how: bool
 ) -> xr.DataArray:
-    """The history of a job, without anything that was not yet known on `as_of`."""
+    """The history of a job, without anything that was not yet known on `as_of`.
+
+    `how` says whether to keep its `bars`, or to set its variances `aside`.
+    """
     sources = [
-        locate(each, config)
-        if isinstance(each, str)
-        else job_history(each, config, as_of, bars=bars)
+        locate(each, config) if isinstance(each, str) else job_history(each, config, as_of, **how)
         for each in section.source
     ]
-    return read_known_history(as_of, bars=bars, **{**dict(section), "source": sources})
+    how = {"aside": section.variance is not None and not how.get("bars"), **how}
+    return read_known_history(as_of, **{**dict(section), **how, "source": sources})
 
 
 def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:

@@ -98,8 +98,10 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     history = bars = None
     if job.history is not None:
         with _blaming(config, "history"):
-            history = job_history(job.history, config, as_of)
-            if job.volatility is not None:
+            if job.volatility is None:
+                history = job_history(job.history, config, as_of)
+            else:
+                history = job_history(job.history, config, as_of, aside=True)
                 bars = job_history(job.history, config, as_of, bars=True)
     read = {key: bars if key == "volatility" else history for key in job.studies()}
     sets = {name: _scenarios(job, config, name, e, history) for name, e in job.models.items()}

@@ -11,6 +11,7 @@ from sklearn.model_selection import TimeSeriesSplit
 
 import distsig
 from distsig import DistsigWarning, Forecaster, InputError, RunError, forecast_volatility
+from distsig.forecast.contest.api import plan_forecast
 from distsig.forecast.contest.entrants import MODELS
 from distsig.forecast.contest.features import Recipe
 from distsig.forecast.contest.subject import Subject
@@ -176,7 +177,8 @@ def test_a_model_that_fails_is_shown_with_the_reason(history):
 
 
 def test_forecasts_are_floored_and_the_worst_are_told_from_har(history):
-    result = forecast_volatility(history, models=[Moody(-1.0), "pdv"], loss="qlike")
+    with pytest.warns(DistsigWarning, match="over 3 times"):
+        result = forecast_volatility(history, models=[Moody(-1.0), "pdv"], loss="qlike")
     so_far = (np.log(history.to_pandas()["sp500"]).diff() ** 2 * 252).expanding().mean() ** 0.5
     found = series(result, "Moody")
     np.testing.assert_allclose(found, 0.1 * so_far[found.index])
@@ -201,6 +203,17 @@ def test_own_estimators_get_a_seed_and_a_gap_and_stay_as_they_were(history):
     found = run(*(Forecaster(f"{n}{i}", e) for n in pairs for i, e in enumerate(pairs[n])))
     assert all(series(found, f"{name}0").equals(series(found, f"{name}1")) for name in pairs)
     assert tight.gap == 0
+
+
+def test_a_search_that_ignores_time_is_flagged(history):
+    with pytest.warns(DistsigWarning, match="without a TimeSeriesSplit"):
+        forecast_volatility(history, models=RidgeCV())
+
+
+@pytest.mark.parametrize(("models", "kept"), [("default", False), (["all", "lasso-krr-wf"], True)])
+def test_the_walking_model_is_needless_when_all_walk(history, models, kept):
+    field = plan_forecast(history, models=models, refit="1y").__self__.field
+    assert ("lasso-krr-wf" in field.names) == kept
 
 
 def test_each_asset_has_the_contest_that_it_would_have_alone():
@@ -264,6 +277,7 @@ def test_a_monthly_history():
         ({"horizons": "5y"}, "Give a longer history"),
         ({"folds": 2, "refit": "5d"}, "not both"),
         ({"models": ["har", "average"]}, "Name two or more"),
+        ({"refit": 0}, "not a span"),
         ({"models": "har-range"}, "needs an open"),
         ({"models": [Moody(), Moody()]}, "'Moody' is taken"),
         ({"models": [Moody]}, "an instance"),

@@ -104,12 +104,15 @@ def test_a_variance_in_other_units_is_refused(wrong, columns):
         realised(read_history(TABLE.assign(rv=wrong)[columns], variance="rv"))
 
 
-def test_a_missing_variance_is_reported():
+@pytest.mark.parametrize("value", [np.nan, 0])
+def test_a_missing_variance_is_reported(value):
     table = TABLE[["Close", "rv"]].copy()
-    table.loc["2002-03-05", "rv"] = np.nan
+    table.loc["2002-03-05", "rv"] = value
     with pytest.warns(DistsigWarning, match="missing on 2002-03-05"):
         found = realised(table)
-    assert_measures(found, table["rv"].fillna(np.log(table["Close"]).diff() ** 2))
+    assert_measures(
+        found, table["rv"].replace(0, np.nan).fillna(np.log(table["Close"]).diff() ** 2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -157,6 +160,44 @@ def test_doubtful_bars_are_reported(changes, message):
     with pytest.warns(DistsigWarning) as said:
         realised(bars, measure="parkinson")
     assert any(message in str(each.message) for each in said)
+
+
+@pytest.mark.parametrize(
+    ("history", "message"),
+    [
+        (TABLE["Close"].mask(TABLE.index > "2002-11").ffill(), "next to nothing"),
+        (
+            TABLE[["Close"]].assign(rv=TABLE["rv"] / np.repeat([1, 1e5], [480, 20])),
+            "next to nothing",
+        ),
+        (TABLE[["Close"]].assign(rv=TABLE["rv"] / 5), "times that of its returns"),
+        (TABLE["Close"][TABLE.index.day_of_week != 2], "209 days a year"),
+    ],
+)
+def test_doubtful_variances_are_reported(history, message):
+    with pytest.warns(DistsigWarning, match=message):
+        realised(history)
+
+
+def test_a_misprinted_last_range_is_reported_whatever_the_measure():
+    bars = BARS.assign(Low=BARS["Low"] / np.repeat([1, 1e3], [499, 1]))
+    with pytest.warns(DistsigWarning) as said:
+        forecast_volatility(bars, horizons="3d", models=["har", "pdv", "har-range"])
+    assert "check for a misprint" in str(said[0].message)
+    assert "'har-range' forecast over 3 times" in str(said[1].message)
+
+
+@pytest.mark.parametrize("closed", [[], [5]])
+def test_no_move_of_a_market_that_hardly_closes_is_lost(closed):
+    stamps = pd.date_range("2001-01-01", periods=2100, freq="8h")
+    stamps = stamps[~stamps.day_of_week.isin(closed)]
+    moves = pd.Series(np.random.default_rng(0).normal(0, 0.01, len(stamps)), stamps)
+    moves[(stamps.hour == 0) & (stamps.day_of_week - 1).isin(closed)] = 0
+    weekdays = (stamps.normalize() - pd.Timedelta(days=1)) + pd.offsets.BDay()
+    prices, daily = np.exp(moves.cumsum()).rename("x"), (moves**2).groupby(weekdays).sum()
+    assert_measures(realised(prices), daily)
+    joined = read_history([prices, TABLE["Close"]], bars=True)
+    assert_measures(realised(joined[:, 0]), daily)
 
 
 def test_a_measure_needs_its_data():

@@ -44,3 +44,14 @@ def test_the_step_is_skipped_unless_a_bar_changes(run, tmp_path):
     assert seen[0] == seen[1]
     table.assign(High=1.001 * table["High"]).to_csv(tmp_path / "spx.csv")
     assert action() == "run"
+
+
+def test_other_sections_ignore_a_column_of_variances(run, tmp_path):
+    table = market(600)[["Close", "rv"]]
+    table.assign(rv=table["rv"][:-40]).rename(columns={"Close": "spx"}).to_csv(tmp_path / "spx.csv")
+    job = {"history": "spx.csv", "volatility": {"models": "har", "horizons": "1d"}}
+    with pytest.warns(distsig.DistsigWarning, match="when 'rv' is known"):
+        found = run(job | {"var": {"methods": "normal"}}).results
+    assert [row["asset"] for row in found["var"]["measures"]] == ["spx"]
+    ends = found["history"]["end"], found["volatility"]["date"]
+    assert ends == tuple(table.index[[-1, -41]].strftime("%F"))

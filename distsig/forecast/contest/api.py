@@ -133,10 +133,11 @@ def plan_forecast(
     if library is not None:
         library._room(max(spans))
         memory, seen = max(memory, library._embedding.memory), library._fitted_until
-    split, every = training_end(track, train_until, seen), refit and steps(refit, "refit")
-    schedule = Schedule.of(track, spans, memory, split, score_until, folds, every or None)
+    split = training_end(track, train_until, seen)
+    every = None if refit is None else steps(refit, "refit")
+    schedule = Schedule.of(track, spans, memory, split, score_until, folds, every)
     _check_movement(subjects, schedule, spans)
-    if models is None:
+    if WALKER in field.names and WALKER not in field.named:
         field = _without_needless_walk(field, schedule, recipe, min(spans), notes)
     fits = Fits({each.track.asset: each for each in subjects}, field.fitted, recipe, schedule, seed)
     return Contest(fits, field, spans, library, tune, loss, confidence, notes).run

@@ -80,6 +80,12 @@ class Forecaster:
     def _lack(self, subject: Subject) -> str | None:
         return lack(subject, self.features)
 
+    @property
+    def _searches_out_of_order(self) -> bool:
+        parameters = self.estimator.get_params().items()
+        splits = [value for key, value in parameters if key.rpartition("__")[2] == "cv"]
+        return not all(hasattr(each, "gap") for each in splits)
+
     def _forecast(self, fit: Fit) -> Floats:
         estimator = clone(self.estimator)
         for key, value in estimator.get_params().items():
@@ -149,6 +155,8 @@ class Field:
 
     names: list[str]
     fitted: dict[str, Entrant]
+    named: list[str]
+    """The names that were given, as opposed to those of a group."""
 
     def without(self, name: str) -> "Field":
         """The field less one model."""
@@ -167,7 +175,8 @@ def choose_field(models: Any, subjects: Sequence[Subject], *, library: bool) -> 
     possible += [SHADOWING] * library + [AVERAGE]
     groups = {"all": possible, "default": [name for name in possible if name not in _EXTRAS]}
     chosen: dict[str, Entrant | None] = {}
-    for each in [models] if hasattr(models, "fit") else several(models, "model"):
+    asked = [models] if hasattr(models, "fit") else several(models, "model")
+    for each in asked:
         if isinstance(each, str):
             if one_of("model", each, (*MODELS, *groups)) in _EXTRAS:
                 require(_EXTRAS[each])
@@ -188,7 +197,8 @@ def choose_field(models: Any, subjects: Sequence[Subject], *, library: bool) -> 
             "The model 'shadowing' and a library of paths go together: give both or neither. "
             "'distsig simulate scattering' makes a library."
         )
-    field = Field(list(chosen), {BENCHMARK: ENTRANTS[BENCHMARK], **fitted})
+    named = [each for each in asked if isinstance(each, str)]
+    field = Field(list(chosen), {BENCHMARK: ENTRANTS[BENCHMARK], **fitted}, named)
     if AVERAGE in chosen and len(field.averaged) < 2:
         raise InputError("'average' is the mean of the other models but 'past'. Name two or more.")
     return field

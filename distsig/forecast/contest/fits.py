@@ -21,6 +21,7 @@ from distsig.io.track import Floats, Rows
 Entry = tuple[str, str, int]
 """An asset, a model and a horizon in steps."""
 _LONGEST_REASON = 300
+_LARGEST = 1e30
 
 
 class _Quiet:
@@ -79,8 +80,8 @@ class Fits:
             if isinstance(values, str):
                 failures.setdefault(entry, f"In the fit for {day(fold[0])}: {values}")
                 continue
-            if not (finite := np.isfinite(values)).all():
-                reason = f"Its forecast on {day(asked[~finite][0])} is not a finite number."
+            if not (finite := np.abs(values) < _LARGEST).all():
+                reason = f"Its forecast on {day(asked[~finite][0])} is not a usable number."
                 failures.setdefault(entry, reason)
             forecasts[entry][np.searchsorted(rows, asked[finite])] = values[finite]
         return forecasts, failures

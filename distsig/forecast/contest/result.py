@@ -112,7 +112,7 @@ class ForecastResult(Result):
                     figure(row.rmse, style.replace("1", "2")),
                     figure(row.qlike, ".3f" if row.qlike < 1e4 else ".2g"),
                     figure(row.dm, ".2f"),
-                    figure(row.dm_p, ".3f"),
+                    "<0.001" if row.dm_p < 0.001 else figure(row.dm_p, ".3f"),
                     figure(row.forecast, style),
                     interval(row.low, row.high, style),
                 ]
@@ -145,7 +145,7 @@ class ForecastResult(Result):
         key = Remark(
             f"Dates after {used['train_until']} are scored, with models {fitted}. They are ranked "
             f"by {loss}. Those in the {percent(used['confidence'])} model confidence set cannot be "
-            "told from the best. DM is above 0 for a model that beats HAR, with its p-value beside it. "
+            "told from the best. DM is above 0 for a model that beats HAR; the p-value is DM's. "
             "R² is 0 for the mean of the scored dates, which no forecaster could know."
         )
         return [key, *remarks(self.cautions, [*self._on_shadowing(), *self.notes])]

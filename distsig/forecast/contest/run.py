@@ -12,7 +12,7 @@ import xarray as xr
 
 from distsig.errors import DistsigWarning, RunError, listing
 from distsig.forecast.contest import scores
-from distsig.forecast.contest.entrants import AVERAGE, BENCHMARK, SHADOWING, Field
+from distsig.forecast.contest.entrants import AVERAGE, BENCHMARK, PAST, SHADOWING, Field
 from distsig.forecast.contest.fits import Entry, Fits
 from distsig.forecast.contest.result import COLUMNS, ForecastResult
 from distsig.forecast.contest.shadow import shadow_forecasts
@@ -20,6 +20,20 @@ from distsig.forecast.shadowing.api import Shadowing
 from distsig.io.track import Floats, Rows
 
 _FEWEST_HORIZONS = 20
+_WILD = 3
+
+
+def _wild(leaderboard: pd.DataFrame) -> Iterator[str]:
+    """Cautions about last forecasts far above the others, which would sway an average."""
+    board = leaderboard[leaderboard["model"] != PAST]
+    middle = board.groupby(["asset", "horizon"])["forecast"].transform("quantile", 0.5, "lower")
+    for (asset, span), rows in board[board["forecast"] > _WILD * middle].groupby(
+        ["asset", "horizon"]
+    ):
+        yield (
+            f"For {asset!r} over {span}, {listing(rows['model'])} forecast over {_WILD} times what "
+            "the middle model does. Check the history's last days."
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +69,7 @@ class Contest:
         if leaderboard["failure"].notna().all():
             first = leaderboard.iloc[0]
             raise RunError(f"No model gave a forecast. {first['model']!r}: {first['failure']}")
-        cautions = list(dict.fromkeys([*self._cautions(failures), *cautions]))
+        cautions = list(dict.fromkeys([*self._cautions(failures), *_wild(leaderboard), *cautions]))
         for caution in cautions:
             warnings.warn(caution, DistsigWarning, stacklevel=3)
         return ForecastResult(
@@ -128,6 +142,12 @@ class Contest:
         with_bars = any("range" in getattr(e, "features", ()) for e in self.field.fitted.values())
         for subject in self.fits.subjects.values():
             yield from subject.cautions + subject.range_cautions * with_bars
+        for name, entrant in self.field.fitted.items():
+            if getattr(entrant, "_searches_out_of_order", False):
+                yield (
+                    f"{name!r} cross-validates without a TimeSeriesSplit. Its scores are still out "
+                    "of sample, but it is likely to overfit."
+                )
         if failed := list(dict.fromkeys(model for _, model, _ in failures)):
             averaged = AVERAGE in self.field.names and set(failed) & set(self.field.averaged)
             rest = " The average is of the others where it has no forecast." * bool(averaged)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distsig.forecast.contest.doubts import squared_changes
 from distsig.forecast.contest.schedule import Schedule
 from distsig.forecast.contest.subject import Subject, trailing
 from distsig.forecast.shadowing.api import Shadowing
@@ -22,10 +23,9 @@ def shadow_forecasts(
     found = np.array(shadowing._map(track, rows, outcome, widths, Describe()))
     means, sizes = found[:, :, 0].T, found[:, :, 1].T
     if subject.measure != "close":  # the library has only closes
-        squares = np.square(np.diff(track.values, prepend=0)) / float(track.step)
         for values, ahead in zip(means, steps, strict=True):
             fitted = schedule.fitted(ahead, schedule.split + 1)
-            by_closes = trailing(squares * (track.behind > 0), fitted + ahead, ahead)
+            by_closes = trailing(squared_changes(track), fitted + ahead, ahead)
             values *= subject.realised(fitted, ahead).mean() / by_closes.mean()
 
     def by_horizon(values: Floats) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.histories.series import RANGE, VARIANCE, Series, by_day
 from distsig.io.tables import words
 
@@ -19,15 +19,21 @@ def from_bars(source: pd.Series | pd.DataFrame, name: str) -> list[Series]:
     table = table.sort_index(kind="stable")
     days = table.index.tz_localize(None).normalize().rename("date")
     frames = _quotes(table)
-    if table.index.has_duplicates or not (frames or days.has_duplicates):
+    if not (frames or days.has_duplicates):
         return []
+    if table.index.has_duplicates:
+        twice = table.index[table.index.duplicated()][0]
+        raise InputError(f"The history has the time {twice} more than once. Keep one such row.")
+    unused = [each for each in table if frames and not isinstance(each, tuple)]
+    unused = [each for each in unused if not words.quote_field(each)]
     frames = frames or {str(each): pd.DataFrame({"value": table[each]}) for each in table}
     found = []
     for asset, frame in frames.items():
         if any(dtype.kind not in "fiu" for dtype in frame.dtypes):
             raise InputError(f"The history's {asset!r} does not hold numbers. Convert it.")
         found.append(Series(asset, name, pd.DataFrame()))
-        by_day(frame.astype(float).set_axis(days), found[-1])
+        by_day(frame.astype(float).assign(instant=table.index.asi8).set_axis(days), found[-1])
+    found[0].notes += [f"Left out {listing(unused)}, beside the quotes."] * bool(unused)
     return found
 
 
@@ -57,6 +63,7 @@ def realise(series: Series) -> None:
     rows = series.rows[series.rows.index.isin(series.frame.index)].dropna(subset="value")
     counts = rows.groupby(level=0).size()
     if counts.median() < _FEWEST_BARS:
+        series.notes.append(f"Most days have under {_FEWEST_BARS} rows, too few for a variance.")
         return
     points = rows[["value", "open"] if "open" in rows else ["value"]]
     if series.kind == "price":
@@ -66,9 +73,10 @@ def realise(series: Series) -> None:
                 "Remove that row."
             )
         points = np.log(points.where(points > 0))
-    moves = points["value"].groupby(level=0).diff()
-    if "open" in points:
-        moves = moves.where(rows.index.duplicated(), points["value"] - points["open"])
+    pause, within = rows["instant"].diff(), rows.index.duplicated()
+    unbroken = within | (pause <= 1.5 * pause[within].median())  # such a midnight is no night
+    first = points["value"] - points["open"] if "open" in points else np.nan
+    moves = points["value"].diff().where(unbroken, first)
     series.frame = series.frame.assign(**{VARIANCE: (moves**2).groupby(level=0).sum(min_count=1)})
     series.notes.append(f"Took each day's variance from about {counts.median():,.0f} rows a day.")
 

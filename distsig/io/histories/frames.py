@@ -25,8 +25,9 @@ def from_xarray(history: xr.DataArray) -> list[Series]:
     for i, (series, kind) in enumerate(zip(found, labelled_assets(history)[1], strict=True)):
         series.kind = kind
         for name in BARS:
-            if name in history.coords and history[name].ndim == 2 and history[name][:, i].count():
-                series.frame[name] = pd.Series(history[name].values[:, i], dates)
+            if name in history.coords and history[name].size == history.size:
+                column = pd.Series(history[name].values.reshape(history.shape)[:, i], dates)
+                series.frame = series.frame.assign(**{name: column} if column.count() else {})
     return found
 
 

@@ -36,6 +36,17 @@ def join(parts: list[Series]) -> xr.DataArray:
     )
 
 
+def _on(frame: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
+    """Some rows. The bars of the others join the next that is kept, as their returns do."""
+    out, first = frame[kept].copy(), int(kept.argmax())
+    groups = frame[first:].groupby((kept.cumsum() - kept)[first:])
+    merges = {"open": "first", "high": "max", "low": "min", VARIANCE: "sum"}
+    for name in merges.keys() & set(frame):
+        merged = groups[name].agg(merges[name]).where(groups[name].count() == groups.size())
+        out[name] = merged.to_numpy()[: len(out)]
+    return out
+
+
 def _align(parts: list[Series]) -> tuple[list[pd.DataFrame], list[str]]:
     steps = [native_step(part.frame.index) for part in parts]
     step, frames = max(steps), [part.frame for part in parts]
@@ -58,7 +69,7 @@ def _align(parts: list[Series]) -> tuple[list[pd.DataFrame], list[str]]:
             for p in parts[:12]
         )
         raise InputError(f"The series have too few dates in common: {spans}.")
-    frames = [frame[np.isin(key, shared)] for frame, key in zip(frames, keys, strict=True)]
+    frames = [_on(frame, np.isin(key, shared)) for frame, key in zip(frames, keys, strict=True)]
     dates = frames[steps.index(step)].index
     note = (
         f"Joined on the {len(dates):,} dates that all series share at a step of "

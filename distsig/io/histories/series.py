@@ -45,12 +45,15 @@ class Series:
 
 
 def by_day(rows: pd.DataFrame, series: Series) -> None:
-    """Set a series' frame from rows that are in order of time and indexed by their day."""
+    """Set a series' frame from rows that are in order of time and indexed by their day.
+
+    Each has its `instant`, as a number.
+    """
     if rows.index.has_duplicates:
         series.rows = rows
         series.notes.append("Kept the last observation of each day.")
     how = {"value": "last", "open": "first", "high": "max", "low": "min"}
-    series.frame = rows.groupby(level=0).agg({name: how[name] for name in rows})
+    series.frame = rows.groupby(level=0).agg({name: how[name] for name in rows if name in how})
 
 
 def read_series(
@@ -112,7 +115,7 @@ class _Reader:
         frame = pd.DataFrame({**fields, "instant": self.dates.instants[rows], "row": rows})
         frame.index = pd.DatetimeIndex(self.dates.days[rows].astype("M8[ns]"), name="date")
         frame = self._without_repeats(frame.sort_values("instant", kind="stable"), series)
-        by_day(frame[list(fields)], series)
+        by_day(frame[[*fields, "instant"]], series)
         return series
 
     def _numbers(self, index: int, rows: NDArray[np.int64], series: Series) -> NDArray[np.float64]:

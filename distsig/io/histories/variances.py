@@ -36,10 +36,11 @@ def variance_names(variance: Any) -> list[str]:
     return [] if variance is None else names
 
 
-def attach_variances(parts: list[Series], variance: Any) -> list[Series]:
+def attach_variances(parts: list[Series], variance: Any, *, aside: bool) -> list[Series]:
     """The assets, each with its variance. One without a price stays, as its own variance.
 
     Without the option `variance`, columns that can only be daily variances are taken as such.
+    `aside` only takes them out from among the prices.
     """
     names = [part.name for part in parts]
     named = [parts[matching(name, names)[0]] for name in variance_names(variance)]
@@ -54,6 +55,8 @@ def attach_variances(parts: list[Series], variance: Any) -> list[Series]:
                 not named
             )
         return [_alone(part) for part in chosen]
+    if aside:
+        return prices
     if isinstance(variance, Mapping):
         owners = [_owner(name, prices) for name in variance]
     elif len(prices) == 1:
