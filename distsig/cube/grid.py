@@ -4,10 +4,12 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distsig.core.checks import positive_number
 from distsig.errors import InputError
 
 TRADING_DAYS = 252
@@ -45,6 +47,13 @@ def parse_span(text: object, name: str = "span") -> Fraction:
             "'10d', '1w', '1mo', '1q' or '20y'."
         )
     return Fraction(match[1]) * _UNITS[match[2]]
+
+
+def years_in(span: object, name: str = "horizon") -> float:
+    """A span such as ``"3mo"``, or a positive number of years, in years."""
+    if isinstance(span, Real) and not isinstance(span, bool):
+        return positive_number(name, span)
+    return float(parse_span(span, name))
 
 
 def format_span(years: Fraction) -> str:

@@ -11,12 +11,15 @@ from distsig.models.garch import GARCH, GJRGARCH
 from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
+from distsig.models.noise import MultiplicativeNoise
 from distsig.models.ou import OU, FractionalOU
 from distsig.models.pdv import PDV
 from distsig.models.registry import load_model
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
 from distsig.models.scattering.model import ScatteringSpectra
+from distsig.models.volatility.gaussian import ExpOU, LinearExpOU, SteinStein
+from distsig.models.volatility.minimal import MinimalLinear
 
 __all__ = [
     "FBM",
@@ -27,15 +30,20 @@ __all__ = [
     "OU",
     "PDV",
     "BlackScholes",
+    "ExpOU",
     "FractionalOU",
     "GammaWalk",
     "Heston",
+    "LinearExpOU",
+    "MinimalLinear",
     "Model",
+    "MultiplicativeNoise",
     "RegimeSwitchingAR",
     "RoughHeston",
     "RoughHestonRSAR",
     "ScatteringSpectra",
     "StationaryBootstrap",
+    "SteinStein",
     "Streams",
     "TimeGrid",
     "load_model",

@@ -1,10 +1,11 @@
 """The Heston and rough Heston models of a price with a random variance."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
+from scipy.special import hyp2f1
 
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid
@@ -20,10 +21,13 @@ from distsig.models.single import (
     Positive,
     Rate,
     SingleAsset,
+    check_substeps,
     compound,
 )
+from distsig.models.volatility.analytic import Correlations, Fourier
+from distsig.models.volatility.clustering import Clustering, bounded_correlation
+from distsig.models.volatility.riccati import SquareRoot
 
-MAX_SUBSTEPS = 2_000_000
 _TRACE_VALUES = 2**16
 
 
@@ -48,11 +52,7 @@ class _SquareRoot(SingleAsset):
 
     def check(self, grid: TimeGrid) -> None:
         """Refuse a grid that needs too many substeps."""
-        if (count := self._substeps(grid) * grid.steps) > MAX_SUBSTEPS:
-            raise InputError(
-                f"These parameters need {count:,} substeps over this horizon; the limit is "
-                f"{MAX_SUBSTEPS:,}. Lower the reversion or vol_of_vol, or shorten the horizon."
-            )
+        check_substeps(self._substeps(grid) * grid.steps, "Lower the reversion or vol_of_vol")
 
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Draw a block of price paths."""
@@ -86,7 +86,7 @@ class _SquareRoot(SingleAsset):
         return compound(self.initial, moves + self.drift * grid.dt)
 
 
-class Heston(_SquareRoot):
+class Heston(Fourier, Correlations, _SquareRoot):
     """dS = drift S dt + S √V dW and dV = reversion (long_run_variance - V) dt + vol_of_vol √V dB.
 
     Parameters
@@ -112,6 +112,47 @@ class Heston(_SquareRoot):
     """
 
     name = "heston"
+    _keeps_own_step = True
+
+    @classmethod
+    def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
+        """Match the history's variance, and the clustering and leverage of its absolute returns.
+
+        The variance starts at its long-run level. A keyword replaces its estimate.
+        """
+        seen = Clustering.of(history, step)
+        # Two variances have Kibble's bivariate Gamma law, whose shape is 2 κ θ / vol_of_vol².
+        shape, reversion = seen.decay(lambda n, kept: hyp2f1(-0.5, -0.5, n, kept), 1, (0.02, 3000))
+        noise = math.sqrt(2 * reversion * seen.variance / shape)
+        estimates = {
+            "assets": [seen.asset],
+            "drift": seen.growth + seen.variance / 2,
+            "initial_variance": seen.variance,
+            "long_run_variance": seen.variance,
+            "reversion": reversion,
+            "vol_of_vol": noise,
+        }
+        if "correlation" not in parameters:
+            kept = np.exp(-reversion * seen.lags)
+            slope = seen.slope(noise * kept / 2, -seen.variance * kept / (4 * shape))
+            estimates["correlation"] = bounded_correlation(slope)
+        return cls(**estimates | parameters)
+
+    def _law(self) -> SquareRoot:
+        variances = self.initial_variance, self.long_run_variance
+        return SquareRoot(*variances, self.reversion, self.vol_of_vol, self.correlation)
+
+    def _kept(self, lags: Floats) -> Floats:
+        if not (self.reversion and self.long_run_variance):
+            raise InputError("There is no stationary state without a reversion and a variance.")
+        return np.exp(-self.reversion * lags)
+
+    def _leverage(self, lags: Floats) -> Any:
+        return self._kept(lags) * self.correlation * self.vol_of_vol / self.long_run_variance
+
+    def _autocorrelation(self, lags: Floats) -> Any:
+        noise, pull = self.vol_of_vol**2, self.reversion * self.long_run_variance
+        return self._kept(lags) * noise / (3 * noise + 4 * pull)
 
 
 class RoughHeston(_SquareRoot):

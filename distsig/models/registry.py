@@ -17,11 +17,14 @@ from distsig.models.garch import GARCH, GJRGARCH
 from distsig.models.gbm import GBM
 from distsig.models.heston import Heston, RoughHeston
 from distsig.models.lmarch import LMARCH
+from distsig.models.noise import MultiplicativeNoise
 from distsig.models.ou import OU, FractionalOU
 from distsig.models.pdv import PDV
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
 from distsig.models.scattering.model import ScatteringSpectra
+from distsig.models.volatility.gaussian import ExpOU, LinearExpOU, SteinStein
+from distsig.models.volatility.minimal import MinimalLinear
 
 ENTRY_POINT_GROUP = "distsig.models"
 _BUILT_IN: dict[str, type[Model]] = {
@@ -43,6 +46,11 @@ _BUILT_IN: dict[str, type[Model]] = {
         RoughHestonRSAR,
         ScatteringSpectra,
         PDV,
+        SteinStein,
+        ExpOU,
+        LinearExpOU,
+        MinimalLinear,
+        MultiplicativeNoise,
     )
 }
 

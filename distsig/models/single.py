@@ -8,10 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from distsig.core.settings import Number
 from distsig.cube.grid import format_span, parse_span
+from distsig.errors import InputError
 from distsig.models.base import Model
 
 Floats = NDArray[np.float64]
 
+MAX_SUBSTEPS = 2_000_000
 _PERCENT_SUSPECT = 4.0
 
 
@@ -45,6 +47,15 @@ class SingleAsset(Model):
         if len(assets) != 1:
             raise ValueError(f"This model describes one asset, not {len(assets)}.")
         return assets
+
+
+def check_substeps(count: float, remedy: str) -> None:
+    """Refuse a path that needs too many substeps."""
+    if count > MAX_SUBSTEPS:
+        raise InputError(
+            f"These parameters need {count:,.0f} substeps over this horizon; the limit is "
+            f"{MAX_SUBSTEPS:,}. {remedy}, or shorten the horizon."
+        )
 
 
 def accumulate(moves: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Stochastic volatility after Delpini (2010): dynamics, transforms and fits."""
