@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from distsig.io.history import read_history
     from distsig.io.scenarios import open_scenarios
     from distsig.models.simulation import simulate
+    from distsig.pricing.calibration.api import calibrate_smile
+    from distsig.pricing.european import option_prices
     from distsig.pricing.game import trading_game
     from distsig.pricing.smile import hedged_smile
     from distsig.risk.backtests.own import backtest_forecasts
@@ -53,6 +55,7 @@ __all__ = [
     "as_scenarios",
     "backtest",
     "backtest_forecasts",
+    "calibrate_smile",
     "delta_gamma_risk",
     "estimate_risk",
     "export_scenarios",
@@ -67,6 +70,7 @@ __all__ = [
     "measure_risk",
     "models",
     "open_scenarios",
+    "option_prices",
     "portfolio_wealth",
     "read_history",
     "run_checks",
@@ -89,6 +93,7 @@ _HOMES = {
     "as_scenarios": "cube.schema",
     "backtest": "risk.backtests.rolling",
     "backtest_forecasts": "risk.backtests.own",
+    "calibrate_smile": "pricing.calibration.api",
     "delta_gamma_risk": "risk.delta_gamma",
     "estimate_risk": "risk.estimate",
     "export_scenarios": "io.export",
@@ -102,6 +107,7 @@ _HOMES = {
     "measure_power": "validation.power",
     "measure_risk": "risk.measures",
     "open_scenarios": "io.scenarios",
+    "option_prices": "pricing.european",
     "portfolio_wealth": "risk.portfolio.schedule",
     "read_history": "io.history",
     "run_checks": "validation.checks",

@@ -1,5 +1,6 @@
 """`distsig smile` and `distsig game`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Option
 
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
-from distsig.cli.forecast_commands import Date, Shadow
+from distsig.cli.forecast_commands import Shadow
 from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, Seed, TrainUntil, refuse
 from distsig.cli.output import Output
 from distsig.errors import InputError
@@ -19,6 +20,40 @@ Moneyness = Annotated[
 ]
 
 
+def _of_quotes(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel="Calibrating to quotes")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A model, and the quotes to fit it to."""
+
+    quotes: Annotated[str | None, _of_quotes("FILE", "A Cboe chain, or a table.")] = None
+    model: Annotated[
+        str | None, _of_quotes("NAME", "heston (default), stein-stein, linear-exp-ou or exp-ou.")
+    ] = None
+    method: Annotated[str | None, _of_quotes("NAME", "direct (default), cumulants or thesis.")] = (
+        None
+    )
+    quoted: Annotated[str | None, _of_quotes("WHAT", "price or volatility, if unclear.")] = None
+    shortest: Annotated[str | None, _of_quotes("SPAN", "The first expiry to keep (1w).")] = None
+    reach: Annotated[float | None, _of_quotes("X", "Of strikes, in deviations (3).")] = None
+    seed: Annotated[int | None, _of_quotes("N", "For exp-ou's Monte Carlo.")] = None
+    out: Annotated[str | None, _of_quotes("FILE.yaml", "Save the model.")] = None
+
+    def run(self, date: str | None, output: Output) -> None:
+        """Calibrate, print, and save."""
+        from distsig.core.files import check_writable
+
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if (out := given.pop("out", None)) is not None:
+            check_writable(out, overwrite=output.overwrite)
+        result = distsig.calibrate_smile(**given, date=date)
+        if out is not None:
+            result.model.save(out, overwrite=output.overwrite)
+        output.give(result, "Calibrated smile")
+
+
 def smile(
     scenarios: MaybeScenarios = None,
     history: Annotated[list[str] | None, HISTORY] = None,
@@ -28,17 +63,20 @@ def smile(
         bool, Option("--average", help="Use windows from all along the scenarios.")
     ] = False,
     rate: Annotated[float, Option(metavar="R", help="The interest rate, as in 0.03.")] = 0.0,
-    date: Date = None,
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="The date to shadow, or of the quotes.")
+    ] = None,
     asset: Asset = None,
     *,
     output: Output,
+    calibration: Calibration,
     shadow: Shadow,
     reading: Reading,
     arrangement: Arrangement,
     span: Span,
     cluster: Cluster,
 ) -> None:
-    """Price options by hedged Monte Carlo, and give their implied volatilities.
+    """Calibrate a model to --quotes, or give implied volatilities by hedged Monte Carlo.
 
     SCENARIOS alone give their own smile, and --history alone its average one.
     Together they give the smile of the history's last date, by path shadowing.
@@ -48,8 +86,18 @@ def smile(
     from distsig.pricing.smile import MONEYNESS, maturity_steps
 
     output.check()
+    if calibration.quotes is not None:
+        if scenarios:
+            raise InputError("Give SCENARIOS or --quotes, not both.")
+        own = {"history": history, "maturity": maturity, "moneyness": moneyness, "asset": asset}
+        groups = (vars(each) for each in (shadow, reading, arrangement, span, cluster))
+        for options in ({**own, "average": average or None, "rate": rate or None}, *groups):
+            refuse(options, "hedged Monte Carlo, not for --quotes")
+        calibration.run(date, output)
+        return
+    refuse(vars(calibration), "--quotes")
     if not (scenarios or history):
-        raise InputError("Give SCENARIOS, or --history FILE, or both.")
+        raise InputError("Give SCENARIOS, or --history FILE, or both; or --quotes FILE.")
     if not (scenarios and history):
         shadow.refuse("both SCENARIOS and --history", date=date)
     elif len(scenarios) > 1:

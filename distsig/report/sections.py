@@ -6,9 +6,11 @@ from typing import Any
 from distsig.forecast.contest.result import ForecastResult
 from distsig.forecast.shadowing.shadows import Shadows
 from distsig.io.results import Result
+from distsig.pricing.calibration.result import CalibrationResult
 from distsig.pricing.game_result import GameResult
 from distsig.pricing.smile_result import SmileResult
 from distsig.report.assessment import Assessment
+from distsig.report.calibration_section import calibration_section
 from distsig.report.delta_gamma_section import delta_gamma_section
 from distsig.report.forecast_sections import forecast_section, shadows_section
 from distsig.report.history_sections import backtest_section, estimate_section
@@ -34,6 +36,7 @@ _SECTIONS: dict[type, Callable[[Any], Section]] = {
     ForecastResult: forecast_section,
     Shadows: shadows_section,
     SmileResult: smile_section,
+    CalibrationResult: calibration_section,
     GameResult: game_section,
 }
 

@@ -72,7 +72,7 @@ class Correlations:
         raise NotImplementedError
 
     def leverage(self, lags: ArrayLike) -> Floats:
-        """E[dX(t) dX(t + lag)²] / E[dX²]², for lags in years. It is 0 unless the lag is positive."""
+        """E[dX(t) dX(t + lag)²] / E[dX²]², for lags in years. It is 0 up to a lag of 0."""
         years = _years(lags)
         return np.where(years > 0, self._leverage(np.abs(years)), 0.0)
 

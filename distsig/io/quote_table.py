@@ -1,0 +1,100 @@
+"""The columns of a table of option quotes, found by their headers."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from distsig.errors import InputError
+from distsig.io.tables.dates import parse_stamp, settle_dates
+from distsig.io.tables.files import as_cell, read_sheet
+from distsig.io.tables.numbers import decimal_mark, is_missing, readings
+from distsig.io.tables.sheet import Row, Sheet, Spelling
+from distsig.io.tables.words import key
+
+HEADERS = {
+    "date": "date quotedate tradedate",
+    "expiry": "expiry expiration expirationdate expirydate exdate maturity",
+    "strike": "strike strikeprice",
+    "type": "type optiontype cpflag putcall callput right",
+    "forward": "forward fwd forwardprice",
+    "rate": "rate interestrate riskfreerate",
+    "underlying": "underlyingprice underlyinglast spot spotprice",
+    "symbol": "symbol ticker secid underlyingsymbol",
+    "price": "price mid midprice premium",
+    "bid": "bid bestbid",
+    "ask": "ask offer bestoffer",
+    "volatility": "volatility impliedvolatility implvolatility impliedvol iv",
+}
+_IS_PUT = {"c": False, "call": False, "p": True, "put": True}
+
+
+def quote_sheet(source: Any) -> Sheet:
+    """The cells of a file or a DataFrame."""
+    if isinstance(source, str | os.PathLike):
+        return read_sheet(source, Spelling())
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"Quotes must be a file or a DataFrame, not {type(source).__name__}.")
+    frame = source.reset_index() if any(source.index.names) else source
+    lines = [frame.columns, *frame.astype(object).to_numpy()]
+    rows = [Row(i, [as_cell(value) for value in line]) for i, line in enumerate(lines)]
+    return Sheet("The quotes", "quotes", rows)
+
+
+class QuoteTable:
+    """`columns` says where each role is. `headers` has the words for each role, in one string."""
+
+    def __init__(self, sheet: Sheet, headers: Mapping[str, str]) -> None:
+        roles = {word: role for role, words in headers.items() for word in words.split()}
+        marks = (any(roles.get(key(c)) == "strike" for c in row.cells) for row in sheet.rows[:50])
+        top = next((i for i, marked in enumerate(marks) if marked), 0)
+        self.sheet, self.header, self.rows = sheet, sheet.rows[top], sheet.rows[top + 1 :]
+        self.columns: dict[str, int] = {}
+        self.notes: list[str] = []
+        for column, cell in enumerate(self.header.cells):
+            role = roles.get(key(cell))
+            if role is not None and self.columns.setdefault(role, column) != column:
+                raise InputError(
+                    f"{sheet.name} has two columns for the {role}. Keep one, and give each option "
+                    "a row of its own."
+                )
+
+    def cells(self, name: str) -> list[Any]:
+        return [row.at(self.columns[name]) for row in self.rows]
+
+    def _where(self, row: int) -> str:
+        return self.sheet.where(self.rows[row].line)
+
+    def require(self, holds: Any, fault: str) -> None:
+        if not np.all(holds):
+            raise InputError(f"{self._where(int(np.argmin(holds)))}: {fault}. Correct it.")
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        cells, others = self.cells(name), (cell for row in self.rows for cell in row.cells)
+        mark, notes = decimal_mark(cells, others, self.sheet.separator, self.sheet.name)
+        self.notes += notes
+        values = [np.nan if is_missing(cell) else readings(cell)[mark == ","] for cell in cells]
+        self.require([value is not None for value in values], f"the {name} is not a number")
+        self.require(~np.isinf(np.array(values, float)), f"the {name} is infinite")
+        return np.array(values, float)
+
+    def dates(self, name: str) -> pd.DatetimeIndex:
+        cells = self.cells(name)
+        parsed = {cell: parse_stamp(cell) or parse_stamp(cell, "YYYYMMDD") for cell in set(cells)}
+        self.require([parsed[cell] is not None for cell in cells], f"the {name} is not a date")
+        stamps: Any = [parsed[cell] for cell in cells]
+        try:
+            settled = settle_dates(stamps, cells, None, self._where)
+        except InputError as error:
+            cause = str(error).partition(" Set --dates")[0]
+            raise InputError(f"{cause} Write dates as 2024-01-31.") from None
+        self.notes += settled.notes
+        return pd.DatetimeIndex(settled.days.astype("M8[ns]"))
+
+    def puts(self) -> list[bool]:
+        words = [key(cell) for cell in self.cells("type")]
+        self.require([word in _IS_PUT for word in words], "the type must be call or put")
+        return [_IS_PUT[word] for word in words]

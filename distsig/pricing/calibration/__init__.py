@@ -1,0 +1,1 @@
+"""Fitting a stochastic-volatility model to a day's option quotes."""
