@@ -43,7 +43,7 @@ def calibrate_smile(
         ``"heston"``, ``"stein-stein"``, ``"linear-exp-ou"`` or ``"exp-ou"``.
     method
         ``"direct"`` minimises the errors of implied volatility. ``"thesis"`` is the two-step
-        method of Delpini (2010), and ``"cumulants"`` the same with a term that it omits.
+        method of Delpini (2010), and ``"cumulants"`` the same with terms that it omits.
     date
         The day of the quotes, if the source has none or several.
     quoted

@@ -24,14 +24,17 @@ def parabola(
 ) -> tuple[Floats, Floats]:
     """The `SHAPE` that eq. 5.9 reads from a smile at these log-strikes, and its standard errors.
 
-    As printed it omits the squared skewness, which is of the same order as the kurtosis.
+    As printed it omits the squared skewness, which is of the same order as the kurtosis, and the
+    terms in the deviation of the Gram–Charlier price (Backus, Foresi and Wu 2004).
     """
 
     def errors(shape: Floats) -> Floats:
         deviation, skewness, kurtosis = shape
         d = deviation / 2 - logs / deviation
         bend = 1 - skewness * d / 6 - kurtosis * (1 - d**2) / 24
-        bend += 0 if as_printed else skewness**2 * (1 - 2 * d**2) / 24
+        if not as_printed:
+            bend += skewness**2 * (1 - 2 * d**2) / 24
+            bend += skewness * deviation / 3 - kurtosis * deviation * (d - deviation) / 8
         return np.asarray(deviation / np.sqrt(years) * bend - volatilities)
 
     start = [volatilities[np.abs(logs).argmin()] * np.sqrt(years), 0, 0]
