@@ -124,7 +124,7 @@ class Heston(Fourier, Correlations, _SquareRoot):
         # Two variances have Kibble's bivariate Gamma law, whose shape is 2 κ θ / vol_of_vol².
         shape, reversion = seen.decay(lambda n, kept: hyp2f1(-0.5, -0.5, n, kept), 1, (0.02, 3000))
         noise = math.sqrt(2 * reversion * seen.variance / shape)
-        estimates = {
+        estimates: dict[str, Any] = {
             "assets": [seen.asset],
             "drift": seen.growth + seen.variance / 2,
             "initial_variance": seen.variance,

@@ -57,7 +57,7 @@ def _integrand(exponent: Exponent, variance: float, u: Floats) -> Complexes:
 
 def _sum(exponent: Exponent, logs: Floats, rule: Rule) -> tuple[Floats, float]:
     variance = _variance(exponent)
-    terms = _integrand(exponent, variance, rule.step * np.arange(rule.nodes))
+    terms = _integrand(exponent, variance, rule.step * np.arange(rule.nodes, dtype=float))
     terms[0] /= 2
     even, odd = _alternate_sums(terms * (rule.step / math.pi), logs * rule.step)
     black = time_value(np.exp(logs), math.sqrt(variance))

@@ -57,7 +57,8 @@ def cumulants_of(law: Gaussian | SquareRoot, years: float) -> Floats:
     radius = 1 / math.sqrt(max(law.typical * years, 1e-12))
     while law.infinite(np.array([-2 * radius, 2 * radius]), years).any():
         radius /= 2
-    circle = radius * np.exp(2j * np.pi * (np.arange(_ON_THE_CIRCLE) + 0.5) / _ON_THE_CIRCLE)
+    turns = (np.arange(_ON_THE_CIRCLE) + 0.5) / _ON_THE_CIRCLE
+    circle = np.asarray(radius * np.exp(2j * np.pi * turns), dtype=complex)
     values = law.exponent(circle, years)
     return np.array([math.factorial(n) * np.mean(values / circle**n).real for n in (1, 2, 3, 4)])
 

@@ -73,7 +73,7 @@ class Clustering:
             series.asset,
             float(series.changes().mean() / dt),
             float(np.mean(every**2) / dt),
-            dt * np.arange(1, count + 1),
+            dt * np.arange(1, count + 1, dtype=float),
             lagged_means(sizes, sizes, count) / every.mean() ** 2,
             lagged_means(runs, sizes, count) / (every.mean() * dt),
             len(every),

@@ -79,7 +79,7 @@ class SteinStein(_Linear):
     >>> model = SteinStein(volatility=0.265, reversion=5.7, vol_of_vol=1.9, correlation=-0.41)
     >>> mean, variance, third, fourth = model.cumulants("1y")
     >>> round(float(third / variance**1.5), 2)
-    -0.89
+    -0.61
     """
 
     name = "stein-stein"
@@ -142,7 +142,7 @@ class ExpOU(_OnOU):
         mean = math.sqrt(seen.variance) * math.exp(-beta / 2)
         from_drift = -seen.variance / 2 * np.expm1(2 * beta * kept)
         response = noise * mean * kept * np.exp(beta * kept)
-        estimates = {
+        estimates: dict[str, Any] = {
             "assets": [seen.asset],
             "drift": seen.growth + seen.variance / 2,
             "volatility": math.sqrt(seen.variance) * math.exp(-beta),

@@ -120,9 +120,9 @@ class MinimalLinear(Driven):
         a = -1 / seen.leverage_time
         c = -a / seen.ratio
         scale = -a * seen.first if match == "variance" else -(a + c) * seen.third / seen.second
-        estimates = {"a": a, "b": scale / math.sqrt(c), "c": c, "correlation": 1.0}
+        estimates: dict[str, Any] = {"a": a, "b": scale / math.sqrt(c), "c": c, "correlation": 1.0}
         drift = float(series.changes().mean() / series.step)
-        model = cls(assets=[series.asset], drift=drift, **estimates)
+        model = cls(assets=(series.asset,), drift=drift, **estimates)
         if "correlation" not in parameters:
             correlation = bounded_correlation(seen.leverage / model._leverage(np.zeros(1))[0])
             model = model.replace(correlation=correlation)
