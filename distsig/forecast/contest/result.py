@@ -14,7 +14,7 @@ COLUMNS = (
     *("asset", "horizon", "model", "r2", "rmse", "qlike", "dm", "dm_p", "mcs_p", "dates"),
     *("forecast", "low", "high", "failure"),
 )
-DEFAULT_FORECASTER = "average"
+DEFAULT_FORECASTER = "lasso"
 _MEASURED = {
     "close": "from closes",
     "realised": "from its realised variance",
