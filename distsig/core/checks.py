@@ -4,7 +4,12 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from distsig.errors import InputError, suggest
+
+LARGEST_RATE = 4.0
+"""A drift or a volatility beyond 400% a year is far more likely a percentage."""
 
 
 def whole_number(name: str, value: object, *, minimum: int, maximum: int | None = None) -> int:
@@ -45,3 +50,18 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"Unknown {name} {value!r}. {suggest(value, known)}")
     return value
+
+
+def several(values: Any, name: str) -> list[Any]:
+    """One value or several, as a list."""
+    listed = [values] if isinstance(values, str) or not np.iterable(values) else list(values)
+    if not listed:
+        raise InputError(f"Give at least one {name}.")
+    return listed
+
+
+def switch(name: str, value: object) -> bool:
+    """True or false and nothing else, since the text "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)

@@ -5,12 +5,15 @@ everywhere. Each reduces its argument to a short interval and sums a Taylor seri
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from distsig.core.jit import helper, kernel
-from distsig.core.lanes import LANES, Vector, full, reinterpret, where
+from distsig.core.lanes import FLOATS, LANES, Vector, reinterpret, where
 
 _ATANH = tuple(2 / (2 * k + 1) for k in range(11, -1, -1))
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
@@ -35,12 +38,26 @@ def table(rows: int) -> NDArray[np.float64]:
     return raw[skip : skip + rows * LANES].reshape((rows, LANES))
 
 
-@helper
-def _polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
-    total = full(coefficients[0])
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+def _polynomials(*series: tuple[float, ...]) -> Any:
+    """Horner's rule written out, for polynomials of one degree, whose steps overlap in time."""
+
+    @intrinsic
+    def evaluate(typing: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            totals, *rest = ([FLOATS.llvm(c) for c in row] for row in zip(*series, strict=True))
+            for row in rest:
+                pairs = zip(totals, row, strict=True)
+                totals = [builder.fadd(builder.fmul(total, args[0]), c) for total, c in pairs]
+            return context.make_tuple(builder, signature.return_type, totals)
+
+        return types.UniTuple(FLOATS, len(series))(FLOATS), emit
+
+    return evaluate
+
+
+_atanh_series = _polynomials(_ATANH)
+_exp_series = _polynomials(_EXP)
+_circle_series = _polynomials(_COSINE, _SINE)
 
 
 @helper
@@ -53,7 +70,7 @@ def log(x: Vector) -> Vector:
     fraction = where(high, fraction * 0.5, fraction)
     exponent = where(high, exponent + 1.0, exponent)
     s = (fraction - 1.0) / (fraction + 1.0)
-    return exponent * _LOG2_HEAD + (s * _polynomial(s * s, _ATANH) + exponent * _LOG2_TAIL)
+    return exponent * _LOG2_HEAD + (s * _atanh_series(s * s)[0] + exponent * _LOG2_TAIL)
 
 
 @helper
@@ -63,7 +80,7 @@ def exp(x: Vector) -> Vector:
     k = rounded - _ROUNDER
     rest = (x - k * _LOG2_HEAD) - k * _LOG2_TAIL
     power_of_two = reinterpret((reinterpret(rounded) + 1023) << 52)
-    value = _polynomial(rest, _EXP) * power_of_two
+    value = _exp_series(rest)[0] * power_of_two
     return where(x < -708.0, 0.0, where(x > 709.0, np.inf, value))
 
 
@@ -72,8 +89,8 @@ def circle(turns: Vector) -> tuple[Vector, Vector]:
     """The cosine and sine of 2π × turns, for turns in [0, 1]."""
     quarter = (turns * 4.0 + _ROUNDER) - _ROUNDER
     angle = (turns * 4.0 - quarter) * (0.5 * math.pi)
-    square = angle * angle
-    cosine, sine = _polynomial(square, _COSINE), angle * _polynomial(square, _SINE)
+    cosine, ratio = _circle_series(angle * angle)
+    sine = angle * ratio
     # Rotate by the whole quarter turns: distance is 2, 1, 0, 1, 2 for 0 to 4 of them.
     distance = where(quarter > 2.0, quarter - 2.0, 2.0 - quarter)
     along = distance - 1.0

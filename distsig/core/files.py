@@ -8,6 +8,7 @@ from uuid import uuid4
 
 from distsig.errors import InputError, RunError, StoreError
 
+OVERWRITE = "overwrite it with --overwrite (overwrite=True in Python)"
 PathLike = str | os.PathLike[str]
 _STAMPED = 64
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.draft|.+\.[0-9a-f]{32}\.partial|\.DS_Store")
@@ -30,7 +31,7 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     if target.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if target.exists() and not overwrite:
-        raise InputError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+        raise InputError(f"{path} already exists. Choose another name, or {OVERWRITE}.")
     return target
 
 
@@ -77,15 +78,16 @@ def format_bytes(count: float) -> str:
     return f"{count / unit:,.1f} {name}"
 
 
-def write_bytes(target: Path, data: bytes) -> None:
-    """Write a file whole or not at all, even if the power fails."""
+def write_bytes(target: Path, *parts: bytes | memoryview, durable: bool = True) -> None:
+    """Write a file whole or not at all; if `durable`, even should the power fail."""
     draft = target.with_name(f".{uuid4().hex}.draft")
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+            file.writelines(parts)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import is_jitted
 
-_SHARED_SOURCES = ("jit.py", "lanes.py", "elementary.py", "philox.py", "fft.py")
+_SHARED_SOURCES = ("jit.py", "lanes.py", "elementary.py", "philox.py", "fft.py", "transpose.py")
 
 
 @cache
-def _shared_digest() -> str:
+def _shared_digest(*others: str) -> str:
     folder = Path(__file__).parent
-    sources = b"".join((folder / name).read_bytes() for name in _SHARED_SOURCES)
+    sources = b"".join((folder / name).read_bytes() for name in (*_SHARED_SOURCES, *others))
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
@@ -25,7 +26,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     # Numba invalidates a cache only when the kernel's own file changes. The cache is filed under
     # the qualified name, so this ties it to the shared code that kernels inline as well.
-    function.__qualname__ += f"_{_shared_digest()}"
+    seen = [each.py_func for each in function.__globals__.values() if is_jitted(each)]
+    files = {each.__code__.co_filename for each in seen} - {function.__code__.co_filename}
+    function.__qualname__ += f"_{_shared_digest(*sorted(files))}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -38,8 +38,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-_FLOATS = _VectorType(types.float64, ir.DoubleType())
-_WORDS = _VectorType(types.uint64, ir.IntType(64))
+FLOATS = _VectorType(types.float64, ir.DoubleType())
+WORDS = _VectorType(types.uint64, ir.IntType(64))
 _MASK = _VectorType(types.boolean, ir.IntType(1))
 
 
@@ -61,7 +61,7 @@ def _define(
     class Template(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
             for vector in emitters:
-                scalar = types.Number if vector == _FLOATS else types.Integer
+                scalar = types.Number if vector == FLOATS else types.Integer
                 if vector in args and all(a == vector or isinstance(a, scalar) for a in args):
                     return (result or vector)(*args)
             return None
@@ -78,19 +78,19 @@ def _define(
 
 
 def _comparison(sign: str) -> dict[_VectorType, Callable[..., Any]]:
-    return {_FLOATS: lambda builder, a, b: builder.fcmp_ordered(sign, a, b)}
+    return {FLOATS: lambda builder, a, b: builder.fcmp_ordered(sign, a, b)}
 
 
 _Builder = ir.IRBuilder
-_define(operator.add, {_FLOATS: _Builder.fadd, _WORDS: _Builder.add})
-_define(operator.sub, {_FLOATS: _Builder.fsub})
-_define(operator.mul, {_FLOATS: _Builder.fmul, _WORDS: _Builder.mul})
-_define(operator.truediv, {_FLOATS: _Builder.fdiv})
-_define(operator.and_, {_WORDS: _Builder.and_})
-_define(operator.or_, {_WORDS: _Builder.or_})
-_define(operator.xor, {_WORDS: _Builder.xor})
-_define(operator.lshift, {_WORDS: _Builder.shl})
-_define(operator.rshift, {_WORDS: _Builder.lshr})
+_define(operator.add, {FLOATS: _Builder.fadd, WORDS: _Builder.add})
+_define(operator.sub, {FLOATS: _Builder.fsub})
+_define(operator.mul, {FLOATS: _Builder.fmul, WORDS: _Builder.mul})
+_define(operator.truediv, {FLOATS: _Builder.fdiv})
+_define(operator.and_, {WORDS: _Builder.and_})
+_define(operator.or_, {WORDS: _Builder.or_})
+_define(operator.xor, {WORDS: _Builder.xor})
+_define(operator.lshift, {WORDS: _Builder.shl})
+_define(operator.rshift, {WORDS: _Builder.lshr})
 _define(operator.lt, _comparison("<"), _MASK)
 _define(operator.le, _comparison("<="), _MASK)
 _define(operator.gt, _comparison(">"), _MASK)
@@ -101,7 +101,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
     start = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(start, _FLOATS.llvm.as_pointer())
+    return builder.bitcast(start, FLOATS.llvm.as_pointer())
 
 
 def _is_table(array: Any) -> bool:
@@ -115,7 +115,7 @@ def load(typing: Any, table: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, args), align=8)
 
-    return (_FLOATS(table, row), emit) if _is_table(table) else None
+    return (FLOATS(table, row), emit) if _is_table(table) else None
 
 
 @intrinsic
@@ -123,7 +123,7 @@ def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
     """Write a vector, or a scalar in every lane, to one row. No bounds check."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _broadcast(context, builder, args[2], signature.args[2], _FLOATS)
+        vector = _broadcast(context, builder, args[2], signature.args[2], FLOATS)
         builder.store(vector, _row_pointer(context, builder, signature, args), align=8)
         return context.get_dummy_value()
 
@@ -131,13 +131,26 @@ def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_at(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector at any flat offset of a C-ordered float64 array. No bounds check."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        target = builder.bitcast(builder.gep(data, [args[1]]), FLOATS.llvm.as_pointer())
+        builder.store(args[2], target, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, FLOATS), emit) if _is_table(array) else None
+
+
+@intrinsic
 def full(typing: Any, value: Any) -> Any:
     """A float64 vector with one value in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(context, builder, args[0], signature.args[0], _FLOATS)
+        return _broadcast(context, builder, args[0], signature.args[0], FLOATS)
 
-    return _FLOATS(value), emit
+    return FLOATS(value), emit
 
 
 @intrinsic
@@ -145,10 +158,10 @@ def count_from(typing: Any, first: Any) -> Any:
     """The uint64 vector (first, first + 1, ...)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = _broadcast(context, builder, args[0], signature.args[0], _WORDS)
-        return builder.add(start, _WORDS.llvm(list(range(LANES))))
+        start = _broadcast(context, builder, args[0], signature.args[0], WORDS)
+        return builder.add(start, WORDS.llvm(list(range(LANES))))
 
-    return _WORDS(first), emit
+    return WORDS(first), emit
 
 
 @intrinsic
@@ -156,10 +169,10 @@ def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     """Choose lane by lane between two float64 vectors or scalars."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (_broadcast(context, builder, args[i], signature.args[i], _FLOATS) for i in (1, 2))
+        a, b = (_broadcast(context, builder, args[i], signature.args[i], FLOATS) for i in (1, 2))
         return builder.select(args[0], a, b)
 
-    return _FLOATS(_MASK, yes, no), emit
+    return FLOATS(_MASK, yes, no), emit
 
 
 @intrinsic
@@ -174,15 +187,35 @@ def anywhere(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def as_bits(typing: Any, mask: Any) -> Any:
+    """A mask as a whole number, whose bit i is lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(_MASK), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of a whole number's lowest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     """The correctly rounded square root of each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        shape = ir.FunctionType(_FLOATS.llvm, [_FLOATS.llvm])
+        shape = ir.FunctionType(FLOATS.llvm, [FLOATS.llvm])
         root = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{LANES}f64")
         return builder.call(root, args)
 
-    return _FLOATS(_FLOATS), emit
+    return FLOATS(FLOATS), emit
 
 
 @intrinsic
@@ -202,7 +235,7 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def reinterpret(typing: Any, value: Any) -> Any:
     """The bits of a float64 vector as uint64, or the other way round."""
-    other = _WORDS if value == _FLOATS else _FLOATS
+    other = WORDS if value == FLOATS else FLOATS
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], other.llvm)

@@ -4,13 +4,21 @@ A draw is a pure function of a 64-bit key and the counter (index, stream, path),
 drawn on any worker with no state to hand over. Path numbers take 64 bits, the others 32.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from distsig.core.elementary import ONE_BITS, circle, log, table
 from distsig.core.jit import helper, kernel
 from distsig.core.lanes import (
     LANES,
+    WORDS,
     Vector,
     anywhere,
     count_from,
@@ -29,15 +37,49 @@ _LOW = 0xFFFFFFFF
 Key = tuple[int, int]
 
 
-@helper
-def philox(key: Key, c0: Vector, c1: Vector, c2: Vector, c3: Vector) -> tuple[Vector, ...]:
-    """The four 32-bit words for a counter of four."""
-    k0, k1 = key
-    for _ in range(10):
-        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0
-        k0, k1 = (k0 + 0x9E3779B9) & _LOW, (k1 + 0xBB67AE85) & _LOW
-    return c0 & _LOW, c1 & _LOW, c2 & _LOW, c3 & _LOW
+def _rounds(builder: Any, key: list[Any], counter: list[Any]) -> list[Any]:
+    """Emit the ten rounds. Words sit in the low halves of 64-bit lanes, under unused bits."""
+    kind = counter[0].type
+
+    def times(word: Any, factor: int) -> Any:
+        return builder.mul(builder.and_(word, kind(_LOW)), kind(factor))
+
+    def mix(product: Any, word: Any, key: Any, bump: int) -> Any:
+        keyed = builder.xor(word, builder.add(key, kind(bump)))
+        return builder.xor(builder.lshr(product, kind(32)), keyed)
+
+    c0, c1, c2, c3 = counter
+    for i in range(10):
+        p0, p1 = times(c0, 0xD2511F53), times(c2, 0xCD9E8D57)
+        c0, c2 = mix(p1, c1, key[0], i * 0x9E3779B9), mix(p0, c3, key[1], i * 0xBB67AE85)
+        c1, c3 = p1, p0
+    return [builder.and_(word, kind(_LOW)) for word in (c0, c1, c2, c3)]
+
+
+@intrinsic
+def philox(typing: Any, key: Any, c0: Any, c1: Any, c2: Any, c3: Any) -> Any:
+    """The four 32-bit words for a counter of four.
+
+    The rounds are written out for half of the lanes at a time, which fit in AVX2's registers.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def lanes(a: Any, b: Any, picks: Iterable[int]) -> Any:
+            chosen = list(picks)
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(chosen))(chosen))
+
+        blank, half = WORDS.llvm(None), LANES // 2
+        words = cgutils.unpack_tuple(builder, args[0])
+        firsts = [builder.insert_element(blank, word, ir.IntType(32)(0)) for word in words]
+        keys = [lanes(first, blank, [0] * half) for first in firsts]
+        low, high = (
+            _rounds(builder, keys, [lanes(word, blank, part) for word in args[1:]])
+            for part in (range(half), range(half, LANES))
+        )
+        joined = [lanes(a, b, range(LANES)) for a, b in zip(low, high, strict=True)]
+        return context.make_tuple(builder, signature.return_type, joined)
+
+    return types.UniTuple(WORDS, 4)(types.UniTuple(types.int64, 2), *[WORDS] * 4), emit
 
 
 @helper

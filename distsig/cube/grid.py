@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from distsig.core.checks import positive_number
 from distsig.errors import InputError
 
-TRADING_DAYS = 252
+TRADING_DAYS, CALENDAR_DAYS = 252, 365.25  # in a year
 DAY, WEEK = Fraction(1, TRADING_DAYS), Fraction(1, 52)
 MONTH, QUARTER, YEAR = Fraction(1, 12), Fraction(1, 4), Fraction(1)
 MAX_STEPS = 1_000_000
@@ -25,7 +25,8 @@ _SPELLINGS = {
     YEAR: ("y", "yr", "year", "years"),
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words}
-_ADJECTIVES = {"daily": DAY, "weekly": WEEK, "monthly": MONTH, "quarterly": QUARTER, "annual": YEAR}
+_ADJECTIVES = {"daily": DAY, "weekly": WEEK, "monthly": MONTH, "quarterly": QUARTER}
+_ADJECTIVES |= dict.fromkeys(("annual", "annually", "yearly"), YEAR)
 _SPAN = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9}|/[1-9][0-9]{0,8})?) *([a-z]+)")
 
 

@@ -22,6 +22,7 @@ MAX_ASSETS = 5_000
 MAX_PATH_VALUES = 20_000_000
 BLOCK_BYTES = 64 * 2**20
 _BLOCK_PATHS = 65_536
+_CACHED_VALUES = 2**17  # few enough to be read twice for the price of once
 
 Kinds = str | Sequence[str] | Mapping[str, str]
 
@@ -58,12 +59,13 @@ class Layout:
             )
         return 0 if asset is None else self.position(asset)
 
-    def check_values(self, block: NDArray[Any], first_path: int = 0) -> None:
+    def check_values(self, block: NDArray[Any], first_path: int = 0, remedy: str = "") -> None:
         """Refuse NaN, infinities and prices that are not positive, naming the first one."""
         if not block.size:
             return
-        low, high = block.min(), block.max()
-        if low > 0 and high < np.inf:
+        rows = max(1, _CACHED_VALUES // block[0].size)
+        pieces = (block[i : i + rows] for i in range(0, len(block), rows))
+        if all(piece.min() > 0 and piece.max() < np.inf for piece in pieces):
             return
         bad = ~np.isfinite(block) | ((block <= 0) & (np.array(self.kinds) == "price"))
         if bad.any():
@@ -72,7 +74,7 @@ class Layout:
             raise InputError(
                 f"The scenarios' asset {self.assets[asset]!r} is "
                 f"{describe_fault(block[path, time, asset])} in path {first_path + path} at time "
-                f"{when}. {fault_remedy(block[path, time, asset])}"
+                f"{when}. {remedy or fault_remedy(block[path, time, asset])}"
             )
 
     def label(self, values: Any, **attributes: Any) -> xr.DataArray:
@@ -137,27 +139,33 @@ def matching(name: str, known: Sequence[str]) -> list[int]:
     return exact or [i for i, each in enumerate(known) if each.casefold() == name.casefold()]
 
 
+def by_asset(option: str, given: Any, assets: Sequence[str], choices: Sequence[str]) -> list[Any]:
+    """An option for each asset, from one for all, a list, or a mapping. None where it is unset."""
+    if isinstance(given, Mapping):
+        named = {one_of("asset", name, assets): value for name, value in given.items()}
+        listed = [named.get(asset) for asset in assets]
+    elif np.iterable(given) and not isinstance(given, str):
+        listed = np.array(given, dtype=object).tolist()
+        if len(listed) != len(assets):
+            raise InputError(f"There are {len(assets)} assets but {len(listed)} of {option!r}.")
+    else:
+        listed = [given] * len(assets)
+    return [one_of(option, v, choices) if v is not None and choices else v for v in listed]
+
+
 def resolve_kinds(
     kind: Kinds | None, assets: Sequence[str], default: Sequence[str] | None = None
 ) -> tuple[str, ...]:
     """One kind for each asset, from one for all, a list, or a mapping of the exceptions."""
-    kinds = list(default) if default is not None else ["price"] * len(assets)
-    if isinstance(kind, str):
-        kinds = [kind] * len(assets)
-    elif isinstance(kind, Mapping):
-        for name, value in kind.items():
-            kinds[list(assets).index(one_of("asset", name, assets))] = value
-    elif kind is not None:
-        kinds = list(kind)
-    if len(kinds) != len(assets):
-        raise InputError(f"There are {len(assets)} assets but {len(kinds)} kinds.")
-    return tuple(one_of("kind", str(each), KINDS) for each in kinds)
+    given = by_asset("kind", kind, assets, KINDS)
+    usual = default or ["price"] * len(assets)
+    return tuple(str(each or other) for each, other in zip(given, usual, strict=True))
 
 
 def labelled_assets(array: xr.DataArray) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names and kinds along an array's asset dimension. Unmarked assets are prices."""
     assets = check_names(array["asset"].values.tolist())
-    kinds = array["kind"].values.tolist() if "kind" in array.coords else None
+    kinds = [*map(str, array["kind"].values.tolist())] if "kind" in array.coords else None
     return assets, resolve_kinds(kinds, assets)
 
 

@@ -23,7 +23,8 @@ from distsig.cube.schema import DIMS, FORMAT_VERSION
 from distsig.errors import InputError, StoreError
 
 VARIABLE = "scenarios"
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
+_ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ def _plain(value: Any) -> Any:
 
 def plain_attributes(cube: xr.DataArray) -> dict[str, Any]:
     """A cube's attributes as JSON values."""
+    if coded := [name for name in _ENCODING if name in cube.attrs]:
+        raise InputError(
+            f"The cube has the attribute {coded[0]!r}, by which xarray would change the stored "
+            "values on reading. Apply it with xarray.decode_cf, or delete it."
+        )
     return dict(json.loads(json.dumps(cube.attrs, default=_plain)))
 
 
@@ -141,7 +147,7 @@ def block_slice(array: Any, index: int) -> slice:
 def absent_blocks(folder: Place) -> tuple[list[int], int]:
     """The blocks whose file is missing or of the wrong size, and the number of blocks."""
     array = open_values(folder)
-    size = math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+    size = math.prod(array.chunks) * array.dtype.itemsize + CHECKSUM_BYTES
     sizes, count = (folder / VARIABLE).entries(), array.cdata_shape[0]
     return [i for i in range(count) if sizes.get(block_file(folder, i).name) != size], count
 
@@ -150,7 +156,7 @@ def content_digest(folder: Place) -> str:
     """A SHA-256 of a whole store's array metadata and its blocks' checksums, cheap at any size."""
     digest = hashlib.sha256((folder / VARIABLE / "zarr.json").read())
     for index in range(open_values(folder).cdata_shape[0]):
-        digest.update(block_file(folder, index).read(last=_CHECKSUM_BYTES))
+        digest.update(block_file(folder, index).read(last=CHECKSUM_BYTES))
     for name in ("time", "asset", "kind"):
         digest.update((folder / name / "c" / "0").read())
     return digest.hexdigest()

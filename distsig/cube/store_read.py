@@ -14,6 +14,7 @@ from distsig.core.files import PathLike
 from distsig.core.places import Place, place
 from distsig.cube import store_format
 from distsig.cube.schema import DIMS, check_cube
+from distsig.cube.store_blocks import read_block
 from distsig.cube.store_format import VARIABLE
 from distsig.cube.store_swap import readable
 from distsig.errors import InputError, StoreError
@@ -48,17 +49,16 @@ class StoredBlocks:
         file = store_format.block_file(self.folder, block_id[0])
         with file.using("load"):
             try:
-                # Zarr reads a missing chunk as the fill value, without a word.
-                values, fault = array[paths], None if file.is_file() else "is missing"
+                values, fault = read_block(self.folder, array, block_id[0]), "is missing"
             except ValueError:
-                fault = "fails its checksum"
-        if fault:
+                values, fault = None, "fails its checksum"
+        if values is None:
             raise StoreError(
                 f"The store {self.folder} is corrupt: {VARIABLE}/{file.name} (paths {paths.start} "
                 f"to {paths.stop - 1}) {fault}. {_REMEDY}"
             )
         self.open()
-        return np.asarray(values)
+        return values
 
 
 def open_store(path: PathLike | Place) -> xr.DataArray:

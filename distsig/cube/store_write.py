@@ -10,11 +10,12 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike, check_space
+from distsig.core.files import OVERWRITE, PathLike, check_space
 from distsig.core.places import Local, Place, place
 from distsig.cube import store_format
 from distsig.cube.execute import compute
 from distsig.cube.schema import Layout, as_blocks, check_cube
+from distsig.cube.store_blocks import write_block
 from distsig.cube.store_read import StoredBlocks, open_store
 from distsig.cube.store_swap import recover_swap, staged, swap_in
 from distsig.errors import RunError, StoreError, listing
@@ -119,8 +120,7 @@ def _choose_target(folder: Place, fingerprint: str, overwrite: bool) -> Place:
             return folder
         contents = "scenarios" if record.complete else "an unfinished save of other scenarios"
         raise StoreError(
-            f"{folder} already exists and holds {contents}. Choose another path, or ask to "
-            "overwrite it."
+            f"{folder} already exists and holds {contents}. Choose another path, or {OVERWRITE}."
         )
     check_replaceable(folder)
     target = staged(folder)
@@ -140,7 +140,12 @@ class _Plan:
         self.chunk_paths = max(blocks.chunks[0])
         self.blocks = blocks.rechunk((self.chunk_paths, -1, -1))
         attributes = store_format.plain_attributes(self.cube)
-        self.fingerprint = tokenize(self.blocks.name, repr(self.layout), attributes)
+        # Not the name after rechunking: Dask chooses another method where there is a cluster.
+        source = cube.data if isinstance(cube.data, da.Array) else blocks
+        labels = {name: label.variable for name, label in self.cube.coords.items()}
+        self.fingerprint = tokenize(
+            source.name, self.chunk_paths, repr(self.layout), labels, attributes
+        )
 
     def fill(self, folder: Place) -> None:
         if not (folder / store_format.VARIABLE / "zarr.json").exists():
@@ -200,7 +205,7 @@ def _write_block(
     paths = store_format.block_slice(array, block_id[0])
     layout.check_values(block, paths.start)
     with _writing(stored.folder):
-        array[paths] = block
+        write_block(stored.folder, array, block_id[0], block)
     return np.ones((1, 1, 1), bool)
 
 

@@ -8,14 +8,18 @@ from numpy.typing import NDArray
 
 from distsig.core.checks import one_of, whole_number
 from distsig.errors import InputError
-from distsig.signatures.kernels import signature_kernel
-from distsig.signatures.lyndon import SparseRows, lyndon_projection, lyndon_words
+from distsig.signatures import iterated_sums
+from distsig.signatures.long_kernel import long_signatures
+from distsig.signatures.lyndon import lyndon_basis, lyndon_words, tensor_basis
+from distsig.signatures.short_kernel import short_signatures
 from distsig.signatures.transforms import find_transform
 
 MAX_DEPTH = 16
 MAX_TERMS = 2_000_000
 ENGINES = ("numba", "iisignature")
 BASES = ("lyndon", "tensor")
+_SAFE_LENGTH = 1e12  # its power MAX_DEPTH leaves a hundred digits to spare
+_SHORT_TERMS = 2000  # beyond this, a signature in every lane outgrows the cache
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,10 @@ class Features:
         """Features of shape (paths, terms) from paths of shape (paths, points, channels)."""
         paths = np.ascontiguousarray(paths, dtype=np.float64)
         out = self._with_iisignature(paths) if self.engine == "iisignature" else self._own(paths)
-        # Every point feeds level 1, so the much smaller output tells on a bad input.
+        # Only the smaller array is read: a short, bounded path cannot overflow, and every point of
+        # a long one feeds level 1.
+        if paths.size < out.size and np.abs(paths).max() < _SAFE_LENGTH / paths[0].size:
+            return out
         if out.size and not (np.isfinite(out.min()) and np.isfinite(out.max())):
             if np.isfinite(paths).all():
                 raise InputError(
@@ -73,27 +80,29 @@ class Features:
         transform, channels = find_transform(self.transform), paths.shape[2]
         width = self._width(channels)
         starts = np.cumsum([0, *(width**level for level in range(self.depth + 1))], dtype=np.int64)
-        terms = int(starts[-1]) - 1
-        basis: SparseRows
-        if self.log_basis == "lyndon":
-            basis = lyndon_projection(width, self.depth)
-        else:
-            index = np.arange(terms + 1, dtype=np.int64)
-            basis = (index, index[:-1], np.ones(terms))
-        out = np.empty((len(paths), len(basis[0]) - 1))
+        terms, difference = int(starts[-1]) - 1, not transform.cumulative
+        lyndon, logarithm = self.log_basis == "lyndon", self.log_basis is not None
+        basis = lyndon_basis(width, self.depth) if lyndon else tensor_basis(terms * logarithm)
+        out = np.empty((len(paths), len(basis.positions) if lyndon else terms))
         # Numba compiles read-only and writable arrays separately; one form serves both.
         frozen = paths.view()
         frozen.flags.writeable = False
-        signature_kernel(
-            frozen,
-            not transform.cumulative,
-            transform.letters(channels),
-            transform.timed,
-            starts,
-            self.log_basis is not None,
-            basis,
-            out,
-        )
+        # The choice ignores the number of paths, so that a path's terms never depend on its block.
+        if transform.lead_lag and width == 2 and self.depth <= iterated_sums.MAX_DEPTH:
+            plan = iterated_sums.plan(self.depth, self.log_basis)
+            iterated_sums.lead_lag_signatures(frozen, difference, plan, out)
+        else:
+            long = self.depth > 2 and terms > _SHORT_TERMS
+            (long_signatures if long else short_signatures)(
+                frozen,
+                difference,
+                transform.letters(channels),
+                transform.timed,
+                starts,
+                logarithm,
+                basis,
+                out,
+            )
         return out
 
     def _with_iisignature(self, paths: NDArray[np.float64]) -> NDArray[np.float64]:

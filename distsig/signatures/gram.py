@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 import zarr
 from dask.delayed import Delayed, delayed
-from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of, positive_number, probability
 from distsig.core.files import PathLike, check_space, local_path
 from distsig.cube.execute import compute, one_blas_thread
@@ -31,7 +31,6 @@ from distsig.signatures.path_kernels import (
 )
 from distsig.signatures.transforms import find_transform
 
-Floats = NDArray[np.float64]
 Use = Callable[[Floats, slice, slice], Any]
 """What to make of a block, given its rows and columns."""
 

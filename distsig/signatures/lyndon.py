@@ -2,12 +2,21 @@
 
 from collections import Counter
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Word = tuple[int, ...]
-SparseRows = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+
+
+class Substitution(NamedTuple):
+    """A change of coordinates: each new one is an old one plus multiples of earlier new ones."""
+
+    positions: NDArray[np.int64]  # of the old ones
+    row_starts: NDArray[np.int64]  # with the next two, the multiples as a CSR matrix
+    columns: NDArray[np.int64]
+    weights: NDArray[np.float64]
 
 
 @lru_cache(maxsize=32)
@@ -54,19 +63,25 @@ def _brackets(words: tuple[Word, ...]) -> dict[Word, Counter[Word]]:
 
 
 @lru_cache(maxsize=32)
-def lyndon_projection(width: int, depth: int) -> SparseRows:
-    """The CSR matrix that takes a Lie element's tensor coordinates to its Lyndon coordinates.
-
-    A bracket is its own word plus alphabetically later ones, so substitution in order inverts it.
-    """
+def lyndon_basis(width: int, depth: int) -> Substitution:
+    """A bracket is its own word plus alphabetically later ones, so substitution in order finds
+    a Lie element's Lyndon coordinates."""
     words = lyndon_words(width, depth)
-    rows = {word: Counter({_position(word, width): 1}) for word in words}
-    for word, terms in _brackets(words).items():
+    rows: dict[Word, list[tuple[int, int]]] = {word: [] for word in words}
+    for column, (word, terms) in enumerate(_brackets(words).items()):
         for later, multiple in terms.items():
-            if later != word and later in rows:
-                for column, weight in rows[word].items():
-                    rows[later][column] -= multiple * weight
-    kept = [[(column, weight) for column, weight in row.items() if weight] for row in rows.values()]
-    columns, weights = zip(*(entry for row in kept for entry in row), strict=True)
-    starts = np.cumsum([0, *map(len, kept)], dtype=np.int64)
-    return starts, np.array(columns, dtype=np.int64), np.array(weights, dtype=np.float64)
+            if multiple and later != word and later in rows:
+                rows[later].append((column, -multiple))
+    entries = np.array([each for row in rows.values() for each in row], np.int64).reshape(-1, 2)
+    return Substitution(
+        np.array([_position(word, width) for word in words], np.int64),
+        np.cumsum([0, *map(len, rows.values())], dtype=np.int64),
+        entries[:, 0].copy(),
+        entries[:, 1].astype(np.float64),
+    )
+
+
+def tensor_basis(terms: int) -> Substitution:
+    """The coordinates as they are."""
+    positions, starts = np.arange(terms, dtype=np.int64), np.zeros(terms + 1, np.int64)
+    return Substitution(positions, starts, positions[:0], np.empty(0))

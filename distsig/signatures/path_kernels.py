@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.signatures.pde_kernel import solve_goursat
 
-Floats = NDArray[np.float64]
 KERNELS = ("pde", "pde-rbf", "rbf")
 TOLERANCE = 1e-6
 _ORDERS = (2, 3, 4, 5, 6, 8, 12, 16, 24)

@@ -5,14 +5,10 @@ far edges is a power series in that along its near edges. An edge is
 held as its derivatives at its start, up to a fixed order. Each lane solves for one pair of paths.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import helper, kernel
 from distsig.core.lanes import LANES, Vector, anywhere, fma, full, load, store
-
-Floats = NDArray[np.float64]
 
 
 @helper

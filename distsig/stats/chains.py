@@ -4,10 +4,9 @@ Both measures take draws (chain, draw), and give NaN if the draws are all the sa
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, special
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
 
 
 def _halves(draws: Floats) -> Floats:

@@ -11,17 +11,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.reduce import Analysis, Reduction, Summary
 from distsig.cube.schema import BLOCK_BYTES, Layout
 from distsig.errors import RunError
-from distsig.stats.selection import BUDGET, Brackets, Floats, Selection, Tally
+from distsig.stats.selection import BUDGET, Brackets, Selection, Tally
 
 Extract = Callable[[NDArray[Any]], Floats]
 """Maps a block (path, time, asset) to a matrix with a column for each series."""
 
 FAN_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _TARGETS_AT_ONCE = 2**15
-_SAMPLE_PATHS = 8192
+_SAMPLE_PATHS = (8192, 32_768, 65_536)  # the least that saves a pass, or else the first
 _MAX_PASSES = 40
 
 
@@ -92,7 +93,9 @@ def select(
         selection = Selection(columns[batch], every_rank[batch], paths, BUDGET)
         if paths > selection.capacity:
             wanted, places = np.unique(columns[batch], return_inverse=True)
-            sample_paths = max(1, min(_SAMPLE_PATHS, BUDGET // len(wanted)))
+            most = max(1, BUDGET // len(wanted))
+            sizes = (n for n in _SAMPLE_PATHS if n <= most and selection.one_pass_after(n))
+            sample_paths = next(sizes, min(_SAMPLE_PATHS[0], most))
             selection.guess((yield _Sample(extract, series, wanted, sample_paths)), places)
         for _ in range(_MAX_PASSES):
             brackets = selection.brackets()

@@ -1,9 +1,8 @@
 """Realised volatility."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
 
 
 def realised_volatility(logs: Floats, steps: int, dt: float) -> Floats:

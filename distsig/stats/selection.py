@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsig.stats.selection_kernel import Floats, Ints, Keys, tally_block
+from distsig.core.arrays import Floats, Ints
+from distsig.stats.selection_kernel import Keys, tally_block
 from distsig.stats.sums import add_sums
 
 BUDGET = 2**22
@@ -44,6 +45,8 @@ class Tally:
     histogram: NDArray[Any]
     """In the smallest type that holds it, since many tallies wait to be merged at once."""
     least: Keys
+    ties: Ints
+    """How often the least value occurs. Paths at a floor would otherwise cost a pass."""
     most: Keys
     kept: Floats
     owners: NDArray[np.int32]
@@ -79,6 +82,7 @@ class Brackets:
             add_sums(a.below_sum, b.below_sum),
             histogram,
             np.minimum(a.least, b.least),
+            a.ties * (a.least <= b.least) + b.ties * (b.least <= a.least),
             np.maximum(a.most, b.most),
             np.concatenate([a.kept, b.kept])[few],
             owners[few],
@@ -110,6 +114,15 @@ class Selection:
         """How many values the next pass may keep for each target."""
         return max(1, self._budget // len(self._open))
 
+    def _margin(self, size: int) -> Floats:
+        """How far from its expected place each target may lie in a sample of this size."""
+        share = self._ranks / self._count
+        return _GUESS_SIGMAS * np.sqrt(size * share * (1 - share)) + _GUESS_SIGMAS
+
+    def one_pass_after(self, size: int) -> bool:
+        """Whether a guess from so many rows is close enough for one pass to find every target."""
+        return bool(2.5 * self._margin(size).max() / size * self._count <= self.capacity)
+
     def guess(self, sample: Floats, places: Ints | None = None) -> None:
         """Start each bracket around the matching quantile of a sample of the rows.
 
@@ -119,7 +132,7 @@ class Selection:
         size = len(sample)
         ordered = np.sort(_to_keys(sample), axis=0)
         share = self._ranks / self._count
-        margin = _GUESS_SIGMAS * np.sqrt(size * share * (1 - share)) + _GUESS_SIGMAS
+        margin = self._margin(size)
         first = np.floor(size * share - margin).astype(np.int64)
         last = np.ceil(size * share + margin).astype(np.int64)
         self._expected = (last.clip(max=size) - first.clip(0)) / size * self._count
@@ -138,7 +151,8 @@ class Selection:
 
     def update(self, brackets: Brackets, tally: Tally) -> None:
         """Resolve or narrow each target with a whole pass's tally."""
-        order = np.lexsort((tally.kept, tally.owners))
+        small = tally.owners.astype(np.min_scalar_type(len(self._open)))  # for a radix sort
+        order = np.argsort(small, kind="stable")
         kept = tally.kept[order]
         starts = np.searchsorted(tally.owners[order], np.arange(len(self._open) + 1))
         for t, target in enumerate(self._open.tolist()):
@@ -150,14 +164,17 @@ class Selection:
             elif rank > counts[-1]:
                 low, high = high + 1, _LAST_KEY
                 self._expected[target] = self._count - tally.below[t] - counts[-1]
-            elif tally.least[t] == tally.most[t]:
+            elif rank <= tally.ties[t]:
                 self._resolve(target, np.array([_from_key(tally.least[t])]), tally, t)
             elif counts[-1] <= brackets.capacity[t]:
-                self._resolve(target, kept[starts[t] : starts[t] + rank], tally, t)
+                self._resolve(target, np.sort(kept[starts[t] : starts[t + 1]])[:rank], tally, t)
             else:
                 width, place = 1 << int(brackets.shift[t]), int(np.searchsorted(counts, rank))
                 low, self._expected[target] = low + place * width, tally.histogram[t, place]
-                low, high = max(low, int(tally.least[t])), min(low + width - 1, int(tally.most[t]))
+                high = min(low + width - 1, int(tally.most[t]))
+                if low <= int(tally.least[t]):
+                    low = int(tally.least[t]) + 1
+                    self._expected[target] -= tally.ties[t]
             self._low[target], self._high[target] = low, high
         self._open = self._open[np.isnan(self.value[self._open])]
 

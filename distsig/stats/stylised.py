@@ -6,11 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.stats import scattering
 
-Floats = NDArray[np.float64]
 _LAGS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 63, 126, 252)
 _CDF_POINTS = 41
 _ORDERS = (1, 2, 4)

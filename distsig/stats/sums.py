@@ -4,12 +4,9 @@ Such a sum has a leading axis of two: the total, and what rounding has dropped f
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats, Ints
 from distsig.core.jit import helper, kernel
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 def add_sums(a: Floats, b: Floats) -> Floats:

@@ -7,8 +7,11 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import distsig
+from distsig.core.places import place as place_of
+from distsig.cube.store_write import saved_share
 from distsig.errors import InputError, StoreError
 from tests.helpers import gbm
 
@@ -203,3 +206,42 @@ def test_a_cube_larger_than_the_disk_is_refused_at_once(tmp_path, no_compute):
     with pytest.raises(StoreError, match="GB free"):
         distsig.save_scenarios(cube, tmp_path / "s.zarr")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_store_is_of_the_same_cube_however_dask_would_rechunk_it(tmp_path):
+    cube = scenarios().chunk(time=5)
+    distsig.save_scenarios(cube, tmp_path / "s.zarr")
+    with dask.config.set({"array.rechunk.method": "p2p"}):
+        assert saved_share(cube, place_of(tmp_path / "s.zarr")) == 1
+
+
+def test_a_store_is_not_resumed_under_other_labels(tmp_path):
+    def weighted(weight):
+        return scenarios().assign_coords(weight=("path", np.full(450, weight)), source="vendor")
+
+    store = tmp_path / "s.zarr"
+    distsig.save_scenarios(weighted(1.0), store)
+    block(store, 1).unlink()
+    with pytest.raises(StoreError, match="already exists"):
+        distsig.save_scenarios(weighted(2.0), store)
+    assert (distsig.save_scenarios(weighted(1.0), store).weight == 1).all()
+
+
+@pytest.mark.parametrize("name", ["_FillValue", "missing_value", "scale_factor", "add_offset"])
+def test_an_attribute_that_xarray_would_apply_to_the_values_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match=name):
+        distsig.save_scenarios(scenarios().assign_attrs({name: 2.0}), tmp_path / "s.zarr")
+    assert not (tmp_path / "s.zarr").exists()
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_blocks_have_the_bytes_that_zarr_would_write(tmp_path, dtype):
+    cube = distsig.simulate(gbm(), paths=25, horizon="1y", chunk_paths=10, dtype=dtype)
+    distsig.save_scenarios(cube, tmp_path / "x.zarr")
+    files = sorted((tmp_path / "x.zarr/scenarios").glob("c.*"))
+    ours = [file.read_bytes() for file in files]
+    for file in files:
+        file.unlink()
+    zarr.open_array(tmp_path / "x.zarr/scenarios", mode="r+")[:] = cube.values
+    assert [file.read_bytes() for file in files] == ours
+    np.testing.assert_array_equal(distsig.open_scenarios(tmp_path / "x.zarr"), cube)

@@ -37,6 +37,10 @@ def corners(path, transform):
     return np.array(points)
 
 
+def product(a, b):
+    return [sum(np.kron(a[i], b[k - i]) for i in range(k + 1)) for k in range(len(a))]
+
+
 def plain_signature(path, depth):
     """Chen's identity over the exponentials of the segments."""
 
@@ -46,10 +50,17 @@ def plain_signature(path, depth):
             levels.append(np.kron(levels[-1], move) / k)
         return levels
 
-    def product(a, b):
-        return [sum(np.kron(a[i], b[k - i]) for i in range(k + 1)) for k in range(depth + 1)]
-
     return np.concatenate(reduce(product, map(exponential, np.diff(path, axis=0)))[1:])
+
+
+def plain_logarithm(terms, width, depth):
+    """The power series, term by term."""
+    x = [np.zeros(1), *np.split(terms, np.cumsum(width ** np.arange(1, depth)))]
+    power, total = x, np.zeros_like(terms)
+    for k in range(1, depth + 1):
+        total -= (-1) ** k / k * np.concatenate(power[1:])
+        power = product(power, x)
+    return total
 
 
 @given(
@@ -138,6 +149,7 @@ def test_a_cube_gives_the_same_terms_on_a_cluster(client):
         ([0, np.nan, 1], {}, "NaN or infinite"),
         ([0, np.inf, 1], {"depth": 1}, "NaN or infinite"),
         ([0, 1e200], {}, "overflows"),
+        ([0, np.nan], {}, "NaN or infinite"),
         ([1.0], {}, "at least two points"),
         ([[0, 1], [0]], {}, "same number of points"),
         ([0, 1], {"depth": 0}, "depth must be at least 1"),
@@ -148,3 +160,40 @@ def test_a_cube_gives_the_same_terms_on_a_cluster(client):
 def test_bad_input_is_refused(paths, options, cause):
     with pytest.raises(InputError, match=cause):
         distsig.signature(paths, **options)
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize(
+    ("points", "channels", "depth"),
+    [
+        (70, 1, 1),
+        (130, 1, 5),
+        (66, 1, 6),
+        (66, 1, 7),
+        (5, 1, 8),
+        (4, 1, 9),
+        (51, 3, 4),
+        (4, 3, 5),
+        (26, 11, 3),
+        (3, 2, 6),
+    ],
+)
+def test_each_kernel_equals_the_plain_reference(transform, points, channels, depth):
+    paths = walks(18, points, channels) / (points if transform == "cumulative-lead-lag" else 1)
+    terms = distsig.signature(paths, depth=depth, transform=transform)
+    spelt = corners(paths[-1], transform)
+    np.testing.assert_allclose(terms[-1], plain_signature(spelt, depth), rtol=1e-9, atol=1e-12)
+    logs = distsig.log_signature(paths, depth=depth, transform=transform, basis="tensor")
+    expected = plain_logarithm(terms[-1], spelt.shape[1], depth)
+    np.testing.assert_allclose(logs[-1], expected, rtol=1e-9, atol=1e-11)
+    alone = distsig.signature(paths[3:4], depth=depth, transform=transform)
+    np.testing.assert_array_equal(alone[0], terms[3])
+
+
+@pytest.mark.parametrize(("channels", "depth"), [(1, 8), (3, 4), (2, 6)])
+def test_long_lyndon_coordinates_match_iisignature(iisignature, channels, depth):
+    paths = walks(3, 9, channels)
+    spelt = np.array([corners(path, "lead-lag") for path in paths])
+    expected = iisignature.logsig(spelt, iisignature.prepare(2 * channels, depth, "s"), "s")
+    ours = distsig.log_signature(paths, depth=depth, transform="lead-lag")
+    np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-10)

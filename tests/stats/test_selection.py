@@ -1,3 +1,4 @@
+import math
 import pickle
 from functools import reduce
 
@@ -10,7 +11,7 @@ import distsig
 from distsig.cube.reduce import analyse
 from distsig.cube.schema import check_cube
 from distsig.stats.quantiles import fan
-from distsig.stats.selection import Selection
+from distsig.stats.selection import Brackets, Selection, _to_keys
 from tests.helpers import gbm
 
 
@@ -31,6 +32,19 @@ def select(column, ranks, budget, sample=None):
     raise AssertionError("the search did not end")
 
 
+@pytest.mark.parametrize("rank", [1990, 2010])
+def test_values_at_a_floor_cost_no_extra_pass(rank):
+    column = np.random.default_rng(0).normal(size=100_000)
+    column = column.clip(np.sort(column)[1999])
+    selection = Selection(np.zeros(1, np.int64), np.array([rank]), len(column), 500)
+    selection.guess(column[:2000, None])
+    for _ in range(1 if rank < 2000 else 2):
+        brackets = selection.brackets()
+        tallies = [brackets.tally(part[:, None]) for part in np.array_split(column, 7)]
+        selection.update(brackets, reduce(brackets.merge, tallies))
+    assert selection.value[0] == np.sort(column)[rank - 1]
+
+
 VALUES = st.floats(-1e100, 1e100) | st.sampled_from([0.0, -0.0, 5e-324, 1.0, np.nextafter(1, 2)])
 
 
@@ -47,6 +61,21 @@ def test_order_statistics_equal_a_sort_whatever_the_guess(values, sample, budget
     for value, deficit in zip(expected, selection.deficit, strict=True):
         lower = column[column <= value]
         assert deficit == pytest.approx((value - lower).sum(), abs=1e-13 * np.abs(lower).sum())
+
+
+@pytest.mark.parametrize("rows", [15, 16, 17, 1024, 1025, 3000])
+def test_a_tally_counts_as_numpy_does_across_columns(rows):
+    values, columns = np.random.default_rng(rows).normal(size=(rows, 3)), np.array([2, 2, 0, 1, 2])
+    edges = np.array([[-1, -0.5], [0, 0.1], [-9, 9], [1, 2], [3, np.inf]])
+    low, high = _to_keys(edges).T.copy()
+    tally = Brackets(columns, low, high, np.full(5, 63, np.uint64), 2, np.full(5, rows)).tally(
+        values
+    )
+    for t, (column, (first, last)) in enumerate(zip(values.T[columns], edges, strict=True)):
+        assert tally.below[t] == (column < first).sum()
+        assert tally.below_sum[:, t].sum() == math.fsum(column[column < first])
+        inside = column[(column >= first) & (column <= last)]
+        assert sorted(tally.kept[tally.owners == t]) == sorted(inside)
 
 
 @pytest.mark.parametrize("tied", [False, True])
