@@ -17,7 +17,7 @@ from distsig.models.pdv import PDV
 from distsig.models.registry import load_model
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
-from distsig.models.scattering.model import ScatteringSpectra
+from distsig.models.scattering.model import Scattering
 from distsig.models.volatility.gaussian import ExpOU, LinearExpOU, SteinStein
 from distsig.models.volatility.minimal import MinimalLinear
 
@@ -41,7 +41,7 @@ __all__ = [
     "RegimeSwitchingAR",
     "RoughHeston",
     "RoughHestonRSAR",
-    "ScatteringSpectra",
+    "Scattering",
     "StationaryBootstrap",
     "SteinStein",
     "Streams",

@@ -2,24 +2,26 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import LARGEST_RATE
 from distsig.core.settings import Number, plain
-from distsig.cube.grid import format_span, parse_span
+from distsig.cube.grid import MONTH, TimeGrid, format_span, parse_span
 from distsig.cube.schema import labelled_assets
 from distsig.errors import DistsigWarning, InputError, listing, suggest
 from distsig.io.calendar import native_step, sample
 from distsig.models.base import Model
 from distsig.models.correlation import definiteness_fault, nearest_correlation, tidy_correlation
+from distsig.models.single import Period, not_a_percentage
 
 MIN_RETURNS = 12
-_PERCENT_SUSPECT = 4.0
 
 
 def _by_asset(value: Any, info: ValidationInfo) -> Any:
@@ -60,12 +62,7 @@ class Assumptions(Model):
     @field_validator("drift", "volatility")
     @classmethod
     def _fractions(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        worst = max(values, key=abs)
-        if abs(worst) > _PERCENT_SUSPECT:
-            raise ValueError(
-                f"{worst:g} means {worst:.0%} a year. These are fractions: for {worst:g}% write "
-                f"{worst / 100:g}."
-            )
+        not_a_percentage(max(values, key=abs))
         return values
 
     @field_validator("correlation", mode="before")
@@ -107,9 +104,35 @@ class Assumptions(Model):
         self.__dict__["correlation"] = tuple(map(tuple, matrix.tolist()))
         return self
 
+    @classmethod
+    def _from_estimates(cls, fitted: Mapping[str, Any], given: Mapping[str, Any]) -> Self:
+        """Given parameters replace estimates; those by name replace only the named assets'."""
+        merged = {**fitted, **given}
+        for key in {"drift", "volatility"} & given.keys():
+            if isinstance(given[key], Mapping) and "assets" not in given:
+                merged[key] = dict(zip(fitted["assets"], fitted[key], strict=True)) | {**given[key]}
+        return cls(**merged)
 
-def growth_factors(history: xr.DataArray, step: str | None) -> tuple[NDArray[np.float64], float]:
-    """The ratios of consecutive prices at a step, by default the history's, and that in years."""
+
+class AtAnyStep(Assumptions):
+    """Assumptions that are scaled to the step at which they are drawn."""
+
+    fitted_step: Period | None = None
+
+    def check(self, grid: TimeGrid) -> None:
+        """Warn if short returns were fitted and long ones are drawn."""
+        if self.fitted_step is not None and parse_span(self.fitted_step) < MONTH <= grid.step:
+            warnings.warn(
+                f"The model was fitted to returns of {self.fitted_step}, but is drawn in steps of "
+                f"{format_span(grid.step)}. Scaled up, short returns misstate volatilities and "
+                "correlations. Fit with the step 1mo, or set fitted_step to None to accept this.",
+                DistsigWarning,
+                stacklevel=3,
+            )
+
+
+def growth_factors(history: xr.DataArray, step: str | None) -> tuple[Floats, Fraction]:
+    """The ratios of consecutive prices at a step, by default the history's, and that step."""
     assets, kinds = labelled_assets(history)
     if levels := [name for name, kind in zip(assets, kinds, strict=True) if kind != "price"]:
         raise InputError(f"This model describes prices, but {listing(levels)} is a level.")
@@ -124,10 +147,10 @@ def growth_factors(history: xr.DataArray, step: str | None) -> tuple[NDArray[np.
         )
     for note in sampled.gap_note():
         warnings.warn(note, DistsigWarning, stacklevel=3)
-    return growth, float(size)
+    return growth, size
 
 
-def estimate(assets: Sequence[str], returns: NDArray[np.float64], dt: float) -> dict[str, Any]:
+def estimate(assets: Sequence[str], returns: Floats, dt: float) -> dict[str, Any]:
     """Annualised sample mean, standard deviation and correlation of returns."""
     spread = returns.std(axis=0, ddof=1)
     varies = spread > 1e-12
@@ -135,7 +158,7 @@ def estimate(assets: Sequence[str], returns: NDArray[np.float64], dt: float) -> 
     if varies.sum() > 1:
         correlation[np.ix_(varies, varies)] = np.corrcoef(returns[:, varies], rowvar=False)
     volatility = np.where(varies, spread, 0.0) / np.sqrt(dt)
-    if volatility.max() > _PERCENT_SUSPECT:
+    if volatility.max() > LARGEST_RATE:
         raise InputError(
             f"The history of {assets[volatility.argmax()]!r} has a volatility of "
             f"{volatility.max():.0%} a year. Check that it holds prices, with no stray value."

@@ -1,11 +1,9 @@
 """The compiled recursions of autoregressions, with and without regimes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.jit import kernel
-
-Floats = NDArray[np.float64]
 
 
 @kernel

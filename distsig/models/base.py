@@ -1,6 +1,7 @@
 """What every scenario model provides."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -46,8 +47,15 @@ class Model(Settings):
     _slow_block: ClassVar[int | None] = None
     """For a model whose every path is slow to draw: how many make a block."""
 
+    _by_path: ClassVar[bool] = False
+    """Whether a path's bits ignore those drawn with it, and no room is needed beside the result.
+    A subclass does not inherit this."""
+
     _keeps_own_step: ClassVar[bool] = False
     """Whether a fit is best at the history's own step, whatever the simulation's."""
+
+    _state: ClassVar[tuple[str, ...]] = ()
+    """The parameters, beside the initial values, that a method `starting_from` sets."""
 
     assets: tuple[str, ...]
 
@@ -78,6 +86,12 @@ class Model(Settings):
     @abstractmethod
     def draw(self, grid: TimeGrid, streams: Streams) -> NDArray[np.float64]:
         """Paths of shape (streams.paths, grid.steps + 1, assets), random through `streams` only."""
+
+    def _continuing(self, history: Any, given: Mapping[str, Any]) -> Self:
+        """As `starting_from`, but a start that is among the `given` parameters stays."""
+        started: Self = self.starting_from(history)  # type: ignore[attr-defined]
+        kept = {key: given[key] for key in ("initial", *self._state) if key in given}
+        return started.replace(**kept) if kept else started
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed."""

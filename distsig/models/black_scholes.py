@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number, OneOrMore
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
-from distsig.models.single import Floats, NonNegativeRate, Positive, Rate, SingleAsset, compound
+from distsig.models.single import NonNegativeRate, Positive, Rate, SingleAsset, compound
 
 
 class BlackScholes(SingleAsset):

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import LARGEST_RATE
 from distsig.core.settings import Number, plain
 from distsig.cube.grid import TimeGrid
 from distsig.cube.schema import labelled_assets
@@ -15,10 +17,9 @@ from distsig.models.assumptions import ByAsset
 from distsig.models.base import Model
 from distsig.models.bootstrap_kernel import draw_bootstrap
 from distsig.models.discrete import Moves, periods_per_step
-from distsig.models.single import Floats, Period
+from distsig.models.single import Period
 
 MIN_RETURNS = 24
-_PERCENT_SUSPECT = 4.0
 
 
 class StationaryBootstrap(Model):
@@ -77,7 +78,7 @@ class StationaryBootstrap(Model):
         for i in np.flatnonzero(np.array(self.kind) == "price"):
             if self.initial[i] <= 0:
                 raise ValueError(f"The initial price of {self.assets[i]!r} must be positive.")
-            if largest[i] > _PERCENT_SUSPECT:
+            if largest[i] > LARGEST_RATE:
                 raise ValueError(
                     f"{self.assets[i]!r} has a log-return of size {largest[i]:g}. Returns are "
                     "fractions, not percentages; in a history, look for a stray price."

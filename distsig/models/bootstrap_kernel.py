@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import kernel
 from distsig.core.lanes import LANES, load, store
 from distsig.core.philox import Key, fill_uniform
 
-Floats = NDArray[np.float64]
 _BATCH = 16
 
 

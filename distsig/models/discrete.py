@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import MAX_STEPS, TimeGrid, format_span, parse_span
 from distsig.cube.schema import labelled_assets
 from distsig.errors import DistsigWarning, InputError
 from distsig.io.calendar import Sampled, native_step, sample
-from distsig.models.single import Floats
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """Fractional Brownian motion."""
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.models.fractional_noise import fractional_noise
-from distsig.models.single import Floats, Hurst, NonNegative, SingleAsset, accumulate
+from distsig.models.single import Hurst, NonNegative, SingleAsset, accumulate
 
 
 class FBM(SingleAsset):

@@ -3,12 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
-
-Floats = NDArray[np.float64]
 
 CHOLESKY_STEPS = 512
 

@@ -4,13 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import MONTH, YEAR, TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
 from distsig.models.rsar import RegimeSwitchingAR
 from distsig.models.series import read_series
-from distsig.models.single import Floats, Period, Positive, SingleAsset, compound
+from distsig.models.single import Period, Positive, SingleAsset, compound
 
 MIN_YEARS = 5
 _MIN_SKEWNESS = 1e-4

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, format_span, parse_span
@@ -18,7 +19,7 @@ from distsig.models.discrete import Moves, periods_per_step
 from distsig.models.garch_fit import fit_parameters
 from distsig.models.garch_kernel import Process, draw_garch
 from distsig.models.garch_limit import default_limit, variance_kept
-from distsig.models.single import Floats, NonNegative, NonNegativeRate, Period
+from distsig.models.single import NonNegative, NonNegativeRate, Period
 
 _TOLERATED_LOSS = 0.05  # of volatility, to the shock limit
 _FORGOTTEN = 0.1  # the most that the unknown variance before a history may weigh at its end
@@ -43,7 +44,7 @@ class GARCH(Assumptions):
     shock_limit
         The largest shock, in long-run standard deviations of a period; None for no limit. Without
         one the mean price can be infinite. By default 32 for a day, 14 for a week, 10 from a month.
-    start_volatility
+    initial_volatility
         Of the first period, as a fraction a year, by asset; by default `volatility`.
 
     Examples
@@ -54,6 +55,7 @@ class GARCH(Assumptions):
     """
 
     name = "garch"
+    _state = ("initial_volatility",)
 
     period: Period
     alpha: Annotated[tuple[NonNegative, ...], ByAsset]
@@ -63,7 +65,7 @@ class GARCH(Assumptions):
     shock_limit: Annotated[Number, Field(ge=1, le=1e6)] | None = Field(
         default="auto", validate_default=True
     )
-    start_volatility: Annotated[tuple[NonNegativeRate, ...], ByAsset] | None = None
+    initial_volatility: Annotated[tuple[NonNegativeRate, ...], ByAsset] | None = None
 
     @field_validator("shock_limit", mode="before")
     @classmethod
@@ -84,10 +86,10 @@ class GARCH(Assumptions):
                     f"The persistence of {asset!r} is {self.persistence[i]:g}. From 1 up there "
                     "is no long-run volatility, and paths explode or die out. Lower alpha or beta."
                 )
-            start = (self.start_volatility or self.volatility)[i]
+            start = (self.initial_volatility or self.volatility)[i]
             if (start == 0) != (self.volatility[i] == 0):
                 raise ValueError(
-                    f"The volatility and start_volatility of {asset!r} must be both positive or "
+                    f"The volatility and initial_volatility of {asset!r} must be both positive or "
                     "both 0."
                 )
         return self
@@ -127,13 +129,8 @@ class GARCH(Assumptions):
         history = read_history(history)
         leverage = "gamma" in cls.model_fields
         fitted = fit_parameters(history, step, parameters, leverage=leverage, targeting=targeting)
-        model = cls(**{**fitted, **parameters})
-        if start == "long-run":
-            return model
-        kept = {
-            key: parameters[key] for key in ("initial", "start_volatility") if key in parameters
-        }
-        return model.starting_from(history).replace(**kept)
+        model = cls._from_estimates(fitted, parameters)
+        return model._continuing(history, parameters) if start == "history" else model
 
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last prices, and the variance that follows."""
@@ -157,7 +154,7 @@ class GARCH(Assumptions):
             )
             warnings.warn(message, DistsigWarning, stacklevel=2)
         start = np.sqrt(variance) * self.volatility
-        return self.replace(initial=history.values[-1], start_volatility=start)
+        return self.replace(initial=history.values[-1], initial_volatility=start)
 
     def check(self, grid: TimeGrid) -> None:
         """Refuse a step that splits a period. Warn if the paths will not show `volatility`."""
@@ -190,7 +187,7 @@ class GARCH(Assumptions):
 
     def _process(self) -> Process:
         dt, volatility = float(parse_span(self.period)), np.array(self.volatility)
-        start = np.array(self.start_volatility or self.volatility)
+        start = np.array(self.initial_volatility or self.volatility)
         return Process(
             initial=np.array(self.initial),
             mean=(np.array(self.drift) - volatility**2 / 2) * dt,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+
 MAX_PERSISTENCE = 0.9999
 # (α, β) to start from. The likelihood can have a second peak, most often where α is 0.
 _STARTS = ((0.05, 0.92), (0.15, 0.7), (0.1, 0.2))
@@ -66,7 +66,9 @@ def estimate_garch(
     if freedom == np.inf:
         law, shape = Normal, []
     elif freedom is not None:
-        law = type("Student", (StudentsT,), {"bounds": lambda *_: [(freedom, freedom)]})
+        # Past its bounds by a rounding error, arch would drop all the starting values.
+        shape = [float(np.clip(freedom, *StudentsT().bounds(returns)[0]))]
+        law = type("Student", (StudentsT,), {"bounds": lambda *_: [(shape[0], shape[0])]})
     model = (ZeroMean if targeting else ConstantMean)(
         returns, volatility=process(1, int(leverage), 1), distribution=law(), rescale=False
     )

@@ -6,14 +6,13 @@ Shocks and variances are in units of each asset's long-run values, so Ï‰ is 1 âˆ
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import kernel
 from distsig.core.lanes import LANES, full, load, sqrt, store, where
 from distsig.core.philox import Key, fill_gamma, fill_normal
 
-Floats = NDArray[np.float64]
 NORMAL_STREAM, MIXING_STREAM = 0, 1
 
 

@@ -5,14 +5,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distsig.cube.grid import TimeGrid
+from distsig.cube.grid import TimeGrid, format_span
 from distsig.cube.streams import Streams
 from distsig.io.history import read_history
-from distsig.models.assumptions import Assumptions, estimate, growth_factors
+from distsig.models.assumptions import AtAnyStep, estimate, growth_factors
 from distsig.models.gbm_kernel import draw_gbm
 
 
-class GBM(Assumptions):
+class GBM(AtAnyStep):
     """Correlated geometric Brownian motion, drawn exactly at any step.
 
     Parameters
@@ -28,6 +28,8 @@ class GBM(Assumptions):
         Replace a matrix that is not positive definite by the nearest one that is.
     initial
         The prices at time 0.
+    fitted_step
+        Set by `fit`, so that `simulate` can warn if daily returns are scaled up to months.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class GBM(Assumptions):
     """
 
     name = "gbm"
+    _by_path = True
 
     @classmethod
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
@@ -46,10 +49,11 @@ class GBM(Assumptions):
         replaces its estimate.
         """
         history = read_history(history)
-        growth, dt = growth_factors(history, step)
-        fitted = estimate(history["asset"].values, np.log(growth), dt)
+        growth, size = growth_factors(history, step)
+        fitted = estimate(history["asset"].values, np.log(growth), float(size))
+        fitted["fitted_step"] = format_span(size)
         fitted["drift"] += fitted["volatility"] ** 2 / 2
-        return cls(**{**fitted, **parameters})
+        return cls._from_estimates(fitted, parameters)
 
     def draw(self, grid: TimeGrid, streams: Streams) -> NDArray[np.float64]:
         """Draw a block of price paths."""

@@ -7,22 +7,21 @@ import numpy as np
 from pydantic import Field
 from scipy.special import hyp2f1
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
-from distsig.models.heston_kernel import draw_heston
+from distsig.models.heston_kernel import OWN_STREAM, SPARE_STREAM, draw_heston
 from distsig.models.heston_scheme import memory, normal_scores, substeps
 from distsig.models.single import (
     Correlation,
-    Floats,
     NonNegative,
     NonNegativeRate,
     Positive,
     Rate,
     SingleAsset,
     check_substeps,
-    compound,
 )
 from distsig.models.volatility.analytic import Correlations, Fourier
 from distsig.models.volatility.clustering import Clustering, bounded_correlation
@@ -48,7 +47,8 @@ class _SquareRoot(SingleAsset):
         return 0.5
 
     def _substeps(self, grid: TimeGrid) -> int:
-        return substeps(self._hurst, self.reversion, self.vol_of_vol, grid.dt)
+        variances = self.initial_variance, self.long_run_variance
+        return substeps(self._hurst, self.reversion, self.vol_of_vol, variances, grid.dt)
 
     def check(self, grid: TimeGrid) -> None:
         """Refuse a grid that needs too many substeps."""
@@ -70,9 +70,14 @@ class _SquareRoot(SingleAsset):
             some = Streams(streams.seed, streams.first + first, min(size, streams.paths - first))
             trace = np.empty((3, some.paths, count))
             prices.append(self._prices(grid, some, trace))
-            moves = self.correlation * normal_scores(trace[0], trace[1], slope)
-            moves += math.sqrt(1 - self.correlation**2) * trace[2]
-            noise.append(moves.reshape(some.paths, -1, inner).sum(axis=2) / math.sqrt(inner))
+            signed, both, roots = trace.reshape(3, some.paths, grid.steps, inner)
+            shared = normal_scores(signed, both, slope).sum(axis=2) / math.sqrt(inner)
+            # The price's own draw weighs the substeps by their volatility, and this sum equally.
+            roots /= roots.max(axis=2, keepdims=True)
+            cosine = np.minimum(roots.sum(axis=2) / np.sqrt(inner * (roots**2).sum(axis=2)), 1.0)
+            own = cosine * some.normal(grid.steps, stream=OWN_STREAM)
+            own += np.sqrt(1 - cosine**2) * some.normal(grid.steps, stream=SPARE_STREAM)
+            noise.append(self.correlation * shared + math.sqrt(1 - self.correlation**2) * own)
         return np.concatenate(prices), np.concatenate(noise)
 
     def _prices(self, grid: TimeGrid, streams: Streams, trace: Floats) -> Floats:
@@ -81,9 +86,9 @@ class _SquareRoot(SingleAsset):
         variances = self.initial_variance * dt, self.long_run_variance * dt
         parameters = (*variances, self.reversion, self.vol_of_vol, self.correlation)
         response = tuple(memory(self._hurst, dt, inner * grid.steps))
-        moves = np.empty((streams.paths, grid.steps))
-        draw_heston(streams.key, streams.first, parameters, response, inner, moves, trace)
-        return compound(self.initial, moves + self.drift * grid.dt)
+        out, price = np.empty((streams.paths, grid.steps + 1)), (self.initial, self.drift * grid.dt)
+        draw_heston(streams.key, streams.first, parameters, response, inner, price, out, trace)
+        return out[:, :, None]
 
 
 class Heston(Fourier, Correlations, _SquareRoot):
@@ -112,13 +117,15 @@ class Heston(Fourier, Correlations, _SquareRoot):
     """
 
     name = "heston"
+    _by_path = True
     _keeps_own_step = True
 
     @classmethod
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Match the history's variance, and the clustering and leverage of its absolute returns.
 
-        The variance starts at its long-run level. A keyword replaces its estimate.
+        The variance starts at its long-run level. A keyword replaces its own estimate, and leaves
+        the others as they are.
         """
         seen = Clustering.of(history, step)
         # Two variances have Kibble's bivariate Gamma law, whose shape is 2 κ θ / vol_of_vol².

@@ -5,9 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
 
 MIN_SUBSTEPS = 4
 SUBSTEPS_A_YEAR = 192
@@ -45,9 +44,19 @@ def memory(hurst: float, dt: float, count: int) -> Memory:
     return Memory(instant, np.append(weights, fast), np.append(np.exp(-rates), 0.0))
 
 
-def substeps(hurst: float, reversion: float, vol_of_vol: float, dt: float) -> int:
+def substeps(
+    hurst: float, reversion: float, vol_of_vol: float, variances: tuple[float, float], dt: float
+) -> int:
     """Substeps to a step: enough that neither reversion nor noise acts strongly within one."""
-    a_year = max(SUBSTEPS_A_YEAR, (4 * max(reversion, vol_of_vol)) ** (1 / (hurst + 0.5)))
+    a_year: float = SUBSTEPS_A_YEAR
+    if hurst == 0.5 and (variance := min(variances)):
+        # Over one step of n substeps, the characteristic function errs by up to about
+        # vol_of_vol² dt / (20 variance n²), so a calm variance needs fewer.
+        enough = vol_of_vol * math.sqrt(200 / variance / dt)
+        pull = 12 * reversion * math.sqrt(max(variances) / variance)
+        # Only three rates, so that a small change of a parameter seldom changes the draws.
+        a_year = next((n for n in (a_year / 4, a_year / 2) if n >= max(pull, enough)), a_year)
+    a_year = max(a_year, (4 * max(reversion, vol_of_vol)) ** (1 / (hurst + 0.5)))
     return max(MIN_SUBSTEPS, math.ceil(a_year * dt - 1e-9))
 
 

@@ -1,24 +1,26 @@
 """Zumbach's multivariate process for long-term simulations. Equations are Zumbach (2025)."""
 
 import math
+import warnings
+from fractions import Fraction
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
 from distsig.core.settings import Number
-from distsig.cube.grid import TimeGrid, format_span
+from distsig.cube.grid import MONTH, TimeGrid, format_span
 from distsig.cube.streams import Streams
-from distsig.errors import InputError
+from distsig.errors import DistsigWarning, InputError, listing
 from distsig.io.history import read_history
-from distsig.models.assumptions import Assumptions, ByAsset, estimate, growth_factors
-from distsig.models.lmarch_kernel import Process, draw_lmarch
+from distsig.models.assumptions import AtAnyStep, ByAsset, estimate, growth_factors
+from distsig.models.lmarch_kernel import RUN, Process, draw_lmarch
 from distsig.models.memory import Memory
 from distsig.models.past import Past
 
-Floats = NDArray[np.float64]
 NRC_MONTHS = (6.0, 40.0)
 
 
@@ -38,11 +40,34 @@ ASSET_CLASSES = {
 }
 
 
-class LMARCH(Assumptions):
+_LEAST_EQUITY_VOLATILITY = 0.1
+
+
+def _substeps(step: Fraction) -> int:
+    """A simple return over more than a month can fall below -100%, so longer steps are split."""
+    return math.ceil(step / MONTH)
+
+
+def _compounding_to(growth: Floats, parts: int, dt: float) -> dict[str, Any]:
+    """The moments of independent returns over `dt`, of which `parts` compound to those given."""
+    mean, covariance = growth.mean(axis=0), np.atleast_2d(np.cov(growth, rowvar=False))
+    short = mean ** (1 / parts)
+    covariance = np.outer(short, short) * np.expm1(
+        np.log1p(covariance / np.outer(mean, mean)) / parts
+    )
+    spread = np.sqrt(np.diag(covariance))
+    divisor = np.where(spread > 1e-12, spread, np.inf)
+    correlation = covariance / np.outer(divisor, divisor)
+    np.fill_diagonal(correlation, 1.0)
+    return {"drift": (short - 1) / dt, "volatility": spread / dt**0.5, "correlation": correlation}
+
+
+class LMARCH(AtAnyStep):
     """Zumbach's process: long-memory covariance, skewed fat tails, and an optional moving drift.
 
     Simple returns over a step of `dt` years have the mean ``drift * dt`` and, in the long run, the
-    standard deviation ``volatility * sqrt(dt)``. The parameters of `GBM` apply, and these.
+    standard deviation ``volatility * sqrt(dt)``. Steps of more than a month are compounded from
+    months. The parameters of `GBM` apply, and these.
 
     Parameters
     ----------
@@ -74,6 +99,8 @@ class LMARCH(Assumptions):
     """
 
     name = "lmarch"
+    _by_path = True
+    _state = ("past",)
 
     asset_class: Annotated[tuple[Literal["equity", "bond", "other"], ...], ByAsset] = Field(
         default="equity", validate_default=True
@@ -100,6 +127,17 @@ class LMARCH(Assumptions):
             raise ValueError(f"nrc_coefficients needs {terms} numbers for each asset.")
         if self.past is not None and len(self.past.prices[0]) != len(self.assets):
             raise ValueError("past.prices needs one column for each asset.")
+        by_class = self.skew is None and self.innovations == "skewed-student"
+        by_class |= self.nrc and self.nrc_coefficients is None
+        pairs = zip(self.assets, self.volatility, strict=True)
+        calm = [asset for asset, each in pairs if 0 < each < _LEAST_EQUITY_VOLATILITY]
+        if calm and by_class and "asset_class" not in self.model_fields_set:
+            warnings.warn(
+                f"With no asset_class, {listing(calm)} gets an equity's skew and trends, despite "
+                "its low volatility. Set asset_class to equity, bond or other for each asset.",
+                DistsigWarning,
+                stacklevel=2,
+            )
         return self
 
     @classmethod
@@ -113,11 +151,13 @@ class LMARCH(Assumptions):
         """
         one_of("start", start, ("long-run", "history"))
         history = read_history(history)
-        growth, dt = growth_factors(history, step)
-        model = cls(**{**estimate(history["asset"].values, growth - 1, dt), **parameters})
-        if start == "history":
-            model = model.starting_from(history)
-        return model.replace(initial=parameters["initial"]) if "initial" in parameters else model
+        growth, size = growth_factors(history, step)
+        fitted = estimate(history["asset"].values, growth - 1, float(size))
+        fitted["fitted_step"] = format_span(size)
+        if (parts := _substeps(size)) > 1:
+            fitted |= _compounding_to(growth, parts, float(size / parts))
+        model = cls._from_estimates(fitted, parameters)
+        return model._continuing(history, parameters) if start == "history" else model
 
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last prices, volatility and trend (§11)."""
@@ -125,13 +165,10 @@ class LMARCH(Assumptions):
         return self.replace(past=Past.fields_from(history), initial=history.values[-1])
 
     def check(self, grid: TimeGrid) -> None:
-        """Refuse a step that the drift would wipe out, or a past too short for the NRC terms."""
-        if min(self.drift) * grid.dt <= -1:
-            raise InputError(
-                f"A drift of {min(self.drift):.0%} a year takes the whole price in one step of "
-                f"{format_span(grid.step)}. Use a shorter step."
-            )
-        needed = max(1, self._nrc_terms(grid.dt)[0].max(initial=0)) * grid.dt
+        """Refuse a past too short for the NRC terms."""
+        super().check(grid)
+        dt = grid.dt / _substeps(grid.step)
+        needed = max(1, self._nrc_terms(dt)[0].max(initial=0)) * dt
         if self.past is not None and self.past.years < needed - 1e-9:
             raise InputError(
                 f"The history is too short to start from: the model looks back {needed:.2f} years, "
@@ -141,12 +178,14 @@ class LMARCH(Assumptions):
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Draw a block of price paths."""
         out = np.empty((streams.paths, grid.steps + 1, len(self.assets)))
-        draw_lmarch(streams.key, streams.first, self._process(grid.dt), out)
+        parts = _substeps(grid.step)
+        process = self._process(float(grid.step / parts))
+        draw_lmarch(streams.key, streams.first, process, parts, out)
         if self.floor is None and out.size and out.min() <= 0:
             asset = self.assets[int(out.min(axis=(0, 1)).argmin())]
             raise InputError(
                 f"A simulated return of {asset!r} fell below -100%, so its price is not positive. "
-                "Set a floor, such as 0.01, or use a shorter step."
+                "Set a floor, such as 0.01, or use a step under a month."
             )
         return out
 
@@ -199,7 +238,7 @@ class LMARCH(Assumptions):
             "base": weight * correlation[lower],
             "averages": np.ascontiguousarray(state[:, *lower].T / (1 - decay)),
             "decay": decay,
-            "gain": shares * (1 - decay),
+            "gain": (shares * (1 - decay))[:, None] * decay[:, None] ** np.arange(RUN),
         }
 
     def _innovations(self) -> dict[str, Any]:

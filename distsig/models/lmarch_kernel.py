@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import table
 from distsig.core.jit import helper, kernel
 from distsig.core.lanes import LANES, Vector, fma, full, load, sqrt, store, where
 from distsig.core.philox import Key, fill_gamma, fill_normal
+from distsig.core.transpose import to_paths
 
-Floats = NDArray[np.float64]
 NORMAL_STREAM, MIXING_STREAM, DRIFT_STREAM = 0, 1, 2
+RUN = 3  # steps between updates of the moving averages; more would not fit in AVX2's registers
 
 
 class Process(NamedTuple):
@@ -32,7 +34,7 @@ class Process(NamedTuple):
     base: Floats  # (packed,), the constant part of the covariance
     averages: Floats  # (packed, component), moving averages at time 0, over 1 − decay
     decay: Floats  # (component,)
-    gain: Floats  # (component,), weight × (1 − decay)
+    gain: Floats  # (component, RUN), weight × (1 − decay) × decay ** (0, 1, …)
     freedom: float  # ν, or 0 for normal innovations
     mixing_mean: float  # E[√w] / √E[w]
     skew: Floats  # (asset,), or empty
@@ -91,55 +93,80 @@ def _skew_innovations(
 
 
 @helper
-def _update_covariance(p: Process, shocks: Floats, averages: Floats, covariance: Floats) -> None:
-    """Eqs. 19 and 20."""
+def _update_averages(p: Process, shocks: Floats, averages: Floats, ahead: Floats) -> None:
+    """Eq. 19 for `RUN` steps at once, since the averages outgrow the fastest cache.
+
+    `ahead` gets the next `RUN` covariances (eq. 20) as they would be with no further shock.
+    """
     decay, gain, base = p.decay, p.gain, p.base
+    assets, packed = len(p.scale), len(base)
     entry = row = 0
-    for i in range(len(p.scale)):
+    for i in range(assets):
         for j in range(i + 1):
-            product = load(shocks, i) * load(shocks, j)
-            total = full(base[entry])
+            a = load(shocks, i) * load(shocks, j)
+            b = load(shocks, assets + i) * load(shocks, assets + j)
+            c = load(shocks, 2 * assets + i) * load(shocks, 2 * assets + j)
+            first = second = third = full(base[entry])
             for k in range(len(decay)):
-                average = fma(load(averages, row), decay[k], product)
+                average = fma(fma(fma(load(averages, row), decay[k], a), decay[k], b), decay[k], c)
                 store(averages, row, average)
-                total = fma(average, gain[k], total)
+                first = fma(average, gain[k, 0], first)
+                second = fma(average, gain[k, 1], second)
+                third = fma(average, gain[k, 2], third)
                 row += 1
-            store(covariance, entry, total)
+            store(ahead, entry, first)
+            store(ahead, packed + entry, second)
+            store(ahead, 2 * packed + entry, third)
             entry += 1
 
 
 @helper
-def _move_prices(p: Process, drift: Floats, shocks: Floats, ring: Floats, t: int) -> int:
-    """Eqs. 6, 16 and 17. `ring` holds the recent prices; returns the row of the newest."""
+def _add_shocks(shocks: Floats, assets: int, unseen: int, echo: Floats, covariance: Floats) -> None:
+    """Complete a covariance with the shocks that the averages have not yet seen.
+
+    `echo` is the weight of a shock in each of the covariances that follow it.
+    """
+    for before in range(unseen):
+        entry, at = 0, before * assets
+        for i in range(assets):
+            scaled = load(shocks, at + i) * echo[unseen - 1 - before]
+            for j in range(i + 1):
+                store(covariance, entry, fma(scaled, load(shocks, at + j), load(covariance, entry)))
+                entry += 1
+
+
+@helper
+def _move_prices(p: Process, returns: Floats, prices: Floats, inverses: Floats, t: int) -> None:
+    """Eqs. 6, 16 and 17, given the returns before NRC. `inverses` is a ring of 1 / price."""
     slots, assets = p.prices.shape
-    now, following = (t + slots - 1) % slots * assets, t % slots * assets
-    for i in range(assets):
-        store(shocks, assets + i, load(drift, i) + load(shocks, i) * p.scale[i])
     for k in range(len(p.lags)):
         then = (t + slots - 1 - p.lags[k]) % slots * assets
         for i in range(assets):
-            excess = load(ring, now + i) / load(ring, then + i) * p.discount[k, i] - 1.0
-            store(shocks, assets + i, load(shocks, assets + i) + excess * p.feedback[k, i])
+            excess = load(prices, i) * load(inverses, then + i) * p.discount[k, i] - 1.0
+            store(returns, i, fma(excess, p.feedback[k, i], load(returns, i)))
+    newest = t % slots * assets
     for i in range(assets):
-        price, floor = load(ring, now + i), p.floor[i]
-        moved = price * (1.0 + load(shocks, assets + i))
-        store(
-            ring, following + i, where(price <= floor, floor, where(moved <= floor, floor, moved))
-        )
-    return following
+        price, floor = load(prices, i), p.floor[i]
+        moved = price * (1.0 + load(returns, i))
+        moved = where(price <= floor, floor, where(moved <= floor, floor, moved))
+        store(prices, i, moved)
+        if len(p.lags):
+            store(inverses, newest + i, 1.0 / moved)
 
 
 @kernel
-def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
-    """Fill `out`, of shape (path, time, asset), with prices."""
+def draw_lmarch(key: Key, first_path: int, p: Process, stride: int, out: Floats) -> None:
+    """Fill `out`, of shape (path, time, asset), with the prices after every `stride` steps."""
     paths, points, assets = out.shape
     packed, components = p.averages.shape
     batch = 2 * (1 + 8 // assets)  # steps drawn at once; even, as normals come in pairs
     normals, gammas = table(batch * assets), table(batch)
-    drift, ring = table(assets + assets % 2), table(p.prices.size)
-    averages, covariance, root = table(packed * components), table(packed), table(packed)
+    drift, inverses = table(assets + assets % 2), table(p.prices.size)
+    averages, ahead, root = table(packed * components), table(RUN * packed), table(packed)
+    prices, echo = table(assets), p.gain.sum(axis=0)
     inverse_diagonal, gamma, innovations = table(assets), table(assets), table(assets)
-    shocks = table(2 * assets)  # the shocks, then room for the returns
+    shocks, returns = table(RUN * assets), table(assets)
+    recent, flat = table(batch * assets), out.reshape((paths, points * assets))
 
     for group in range(0, paths, LANES):
         first, lanes = first_path + group, min(LANES, paths - group)
@@ -147,17 +174,21 @@ def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
         for i in range(assets):
             store(drift, i, p.drift[i] + load(drift, i) * p.drift_spread[i])  # eq. 14
             for slot in range(len(p.prices)):
-                store(ring, slot * assets + i, p.prices[slot, i])
+                store(inverses, slot * assets + i, 1.0 / p.prices[slot, i])
+            store(prices, i, p.prices[-1, i])
             for lane in range(lanes):
                 out[group + lane, 0, i] = p.prices[-1, i]
         for entry in range(packed):
-            total = p.base[entry]
             for k in range(components):
                 store(averages, entry * components + k, p.averages[entry, k])
-                total += p.averages[entry, k] * p.gain[k]
-            store(covariance, entry, total)
+            for step in range(RUN):
+                total = p.base[entry]
+                for k in range(components):
+                    total += p.averages[entry, k] * p.gain[k, step]
+                store(ahead, step * packed + entry, total)
 
-        for t in range(points - 1):
+        point = waiting = 0
+        for t in range((points - 1) * stride):
             turn = t % batch
             if turn == 0:
                 fill_normal(key, first, np.int64(NORMAL_STREAM), t * assets // 2, normals)
@@ -167,6 +198,10 @@ def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
             mixing = sqrt((p.freedom / 2 - 1) / load(gammas, turn)) if p.freedom else full(1.0)
             for i in range(assets):
                 store(innovations, i, load(normals, turn * assets + i) * mixing)
+            since = t % RUN
+            covariance = ahead[since * packed :]
+            if components:
+                _add_shocks(shocks, assets, since, echo, covariance)
             if components or t == 0:
                 _cholesky(covariance, assets, root, inverse_diagonal)
             if len(p.skew):
@@ -175,10 +210,17 @@ def draw_lmarch(key: Key, first_path: int, p: Process, out: Floats) -> None:
                 shock = full(0.0)
                 for j in range(i + 1):
                     shock = fma(load(root, i * (i + 1) // 2 + j), load(innovations, j), shock)
-                store(shocks, i, shock)
-            newest = _move_prices(p, drift, shocks, ring, t)
-            if components:
-                _update_covariance(p, shocks, averages, covariance)
-            for lane in range(lanes):
+                store(shocks, since * assets + i, shock)
+                store(returns, i, load(drift, i) + shock * p.scale[i])
+            _move_prices(p, returns, prices, inverses, t)
+            if components and since == RUN - 1:
+                _update_averages(p, shocks, averages, ahead)
+            if t + 1 == (point + 1) * stride:
+                point, waiting = point + 1, waiting + 1
                 for i in range(assets):
-                    out[group + lane, t + 1, i] = ring[newest + i, lane]
+                    store(recent, (waiting - 1) * assets + i, load(prices, i))
+                if waiting == batch or point == points - 1:
+                    to_paths(
+                        recent, 0, waiting * assets, flat, group, (point + 1 - waiting) * assets
+                    )
+                    waiting = 0

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+from distsig.cube.grid import TRADING_DAYS
 
 # RiskMetrics 2006: time constants of 4 to 362 trading days, with logarithmically falling weights.
 _DAYS = 4.0 * np.sqrt(2.0) ** np.arange(14)
 _WEIGHTS = 1.0 - np.log(_DAYS) / np.log(1560.0)
-_YEARS = _DAYS / 252
+_YEARS = _DAYS / TRADING_DAYS
 
 
 @dataclass(frozen=True)

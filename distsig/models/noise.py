@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 from scipy.special import betaln, exprel, gammaln, loggamma
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, years_in
@@ -15,11 +16,12 @@ from distsig.cube.streams import Streams
 from distsig.errors import InputError
 from distsig.models.noise_kernel import draw_noise
 from distsig.models.noise_moments import exact_moment, integrated_moment
-from distsig.models.single import Floats, NonNegative, SingleAsset, check_substeps
+from distsig.models.single import NonNegative, SingleAsset, check_substeps
 
 MAX_ORDER = 100
 _FEWEST_SUBSTEPS, _SUBSTEPS_A_RATE = 2, 25
 _ROUNDING = 1e-12
+_AS_IF_NORMAL = 1e10  # from this tail index on, the Gamma functions lose more than the limit does
 
 Power = Annotated[Number, Field(ge=-10, le=10)]
 
@@ -97,9 +99,10 @@ class MultiplicativeNoise(SingleAsset):
         """The density that X approaches as ∫dt/g grows: Pearson IV, inverse Gamma or normal."""
         self._check_stationary()
         points, (centre, pull) = np.asarray(x, dtype=float), self._centre()
-        if not self.c:
-            variance = -self.e / (2 * self.a)
-            squares = (points + self.b / self.a) ** 2 / variance
+        if self.tail_index > _AS_IF_NORMAL:
+            mean = -self.b / self.a
+            variance = -(self.c * mean**2 + self.d * mean + self.e) / (2 * self.a)
+            squares = (points - mean) ** 2 / variance
             return np.asarray(np.exp(-squares / 2) / math.sqrt(2 * math.pi * variance))
         index, width = self.tail_index, math.sqrt(self._rest(0.0) / self.c)
         if not width:

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import kernel
 from distsig.core.lanes import LANES, full, load, store
 from distsig.core.philox import Key, fill_normal
-
-Floats = NDArray[np.float64]
 
 
 @kernel

@@ -6,9 +6,9 @@ They solve a triangular linear system. Its exponential needs no case for rates t
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+
 Coefficients = tuple[float, float, float, float, float]
 """a, b, c, d and e."""
 _SPARE_TERMS = 25

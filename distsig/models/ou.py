@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
@@ -13,7 +14,7 @@ from distsig.errors import DistsigWarning, InputError
 from distsig.models.autoregression_kernel import autoregress
 from distsig.models.fractional_noise import fractional_noise
 from distsig.models.series import Series, read_series
-from distsig.models.single import Floats, Hurst, NonNegative, SingleAsset
+from distsig.models.single import Hurst, NonNegative, SingleAsset
 
 MIN_CHANGES = 24
 _ORDERS = (0.5, 1.0, 1.5, 2.0, 3.0)

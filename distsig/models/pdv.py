@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.optimize import Bounds, lsq_linear, minimize
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import LARGEST_RATE, one_of
 from distsig.core.settings import Number
 from distsig.cube.grid import DAY, TimeGrid, parse_span, steps_in
 from distsig.cube.streams import Streams
@@ -17,15 +18,7 @@ from distsig.io.history import read_history
 from distsig.models import pdv_kernel
 from distsig.models.discrete import Moves, periods_per_step
 from distsig.models.series import read_series
-from distsig.models.single import (
-    Floats,
-    NonNegative,
-    NonNegativeRate,
-    Period,
-    Positive,
-    Rate,
-    SingleAsset,
-)
+from distsig.models.single import NonNegative, NonNegativeRate, Period, Positive, Rate, SingleAsset
 from distsig.stats.realised import realised_volatility
 
 WARM_UP = 126 * DAY
@@ -57,7 +50,7 @@ class PDV(SingleAsset):
         The span of one move. A simulation's step must be a multiple of it.
     drift, initial
         The expected price is ``initial * exp(drift * t)``.
-    lowest, highest
+    min_volatility, max_volatility
         Bounds on the volatility.
     factors
         The two averages of returns and the two of squares at time 0. Without them each path
@@ -73,6 +66,7 @@ class PDV(SingleAsset):
     """
 
     name = "pdv"
+    _state = ("factors",)
     _keeps_own_step = True
 
     beta0: Rate
@@ -83,27 +77,34 @@ class PDV(SingleAsset):
     period: Period = "1d"
     drift: Rate = 0.0
     initial: Positive = 1.0
-    lowest: NonNegativeRate = 0.01
-    highest: NonNegativeRate = 1.5
+    min_volatility: NonNegativeRate = 0.01
+    max_volatility: NonNegativeRate = 1.5
     factors: tuple[Number, Number, NonNegative, NonNegative] | None = None
     fitted_until: date | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.lowest > self.highest:
-            raise ValueError(f"lowest ({self.lowest:g}) is above highest ({self.highest:g}).")
+        if self.min_volatility > self.max_volatility:
+            raise ValueError(f"min_volatility is above max_volatility ({self.max_volatility:g}).")
         return self
 
     @classmethod
     def fit(
-        cls, history: Any, *, step: str | None = None, horizon: str | None = None, **parameters: Any
+        cls,
+        history: Any,
+        *,
+        step: str | None = None,
+        horizon: str | None = None,
+        start: str = "long-run",
+        **parameters: Any,
     ) -> Self:
         """Estimate the three β and the drift from a history of one price, for given kernels.
 
         By default the β maximise the normal likelihood of the returns. With a `horizon` they are
         the regression of the volatility realised over it, as in Morel et al. (2023, Table IIIb).
-        Any parameter given by keyword is held fixed.
+        `start` is ``"long-run"`` or ``"history"``. Any parameter given by keyword is held fixed.
         """
+        one_of("start", start, ("long-run", "history"))
         if "period" in parameters:
             raise InputError("A fitted model's period is that of its returns. Set 'step' instead.")
         history = read_history(history)
@@ -113,8 +114,8 @@ class PDV(SingleAsset):
             "assets": series.asset,
             "period": series.step,
             "drift": (moves.mean() + moves.var() / 2) / dt,
-            "lowest": 0.1 * moves.std() / math.sqrt(dt),
-            "highest": min(4.0, 8 * moves.std() / math.sqrt(dt)),
+            "min_volatility": 0.1 * moves.std() / math.sqrt(dt),
+            "max_volatility": min(LARGEST_RATE, 8 * moves.std() / math.sqrt(dt)),
             "fitted_until": history.indexes["date"][-1].date(),
         }
         blank = cls(**{**fitted, "beta0": 0, "beta1": 0, "beta2": 0, **parameters})
@@ -133,10 +134,13 @@ class PDV(SingleAsset):
         if (free := np.array([name not in parameters for name in _BETAS])).any():
             rest, bounds = x[:, ~free] @ beta[~free], _BOUNDS[:, free]
             if horizon:
+                from scipy.optimize import lsq_linear  # slow to import
+
                 beta[free] = lsq_linear(x[:, free], y - rest, bounds, method="bvls").x
             else:
-                beta[free] = _most_likely(x, y, rest, free, blank.lowest)
-        return blank.replace(**dict(zip(_BETAS, beta, strict=True)))
+                beta[free] = _most_likely(x, y, rest, free, blank.min_volatility)
+        model = blank.replace(**dict(zip(_BETAS, beta, strict=True)))
+        return model._continuing(history, parameters) if start == "history" else model
 
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last price, and the factors that follow."""
@@ -160,7 +164,7 @@ class PDV(SingleAsset):
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Draw a block of price paths."""
         dt = float(parse_span(self.period))
-        calm = min(self.beta0 / (1 - self.beta2), self.highest) ** 2
+        calm = min(self.beta0 / (1 - self.beta2), self.max_volatility) ** 2
         slowest = min(*self.trend_kernel[:2], *self.activity_kernel[:2])
         process = pdv_kernel.Process(
             initial=self.initial,
@@ -171,8 +175,8 @@ class PDV(SingleAsset):
             decay=pdv_kernel.decays(self.trend_kernel, self.activity_kernel, dt),
             start=np.array(self.factors or (0.0, 0.0, calm, calm)),
             burn_in=0 if self.factors else math.ceil(_BURN_IN_MEMORIES / slowest / dt),
-            lowest=self.lowest,
-            highest=self.highest,
+            lowest=self.min_volatility,
+            highest=self.max_volatility,
         )
         out = np.empty((streams.paths, grid.steps + 1))
         stride = periods_per_step(self.period, grid)
@@ -199,6 +203,8 @@ def _most_likely(x: Floats, sizes: Floats, rest: Floats, free: Any, lowest: floa
         sigma = np.maximum(raw, max(lowest / unit, 1e-3))
         slope = (1 / sigma - squares / sigma**3) * (sigma == raw)
         return np.mean(np.log(sigma) + squares / sigma**2 / 2), slope @ scaled / len(sigma)
+
+    from scipy.optimize import Bounds, minimize  # slow to import
 
     start, bounds = np.array([0.4, 0, 0.6])[free], Bounds(*_BOUNDS[:, free])
     found = minimize(cost, start, jac=True, bounds=bounds, method="SLSQP", tol=1e-12)

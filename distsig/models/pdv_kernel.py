@@ -6,15 +6,13 @@ The four factors are exponential averages, at annual rates: two of returns and t
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.signal import lfilter
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import kernel
 from distsig.core.lanes import LANES, full, load, sqrt, store, where
 from distsig.core.philox import Key, fill_normal
 
-Floats = NDArray[np.float64]
 Kernel = tuple[float, float, float]
 """λ₀ and λ₁ a year, and the weight θ of the second."""
 
@@ -34,6 +32,8 @@ def factors(returns: Floats, decay: Floats, dt: float) -> Floats:
     """
     inputs = returns, returns, returns**2, returns**2
     pairs = zip(decay, inputs, strict=True)
+    from scipy.signal import lfilter  # slow to import
+
     out = np.column_stack([lfilter([(1 - keep) / dt], [1, -keep], x) for keep, x in pairs])
     out[:, 2:] /= 1 - decay[2:] ** np.arange(1, len(returns) + 1)[:, None]
     return out

@@ -22,7 +22,7 @@ from distsig.models.ou import OU, FractionalOU
 from distsig.models.pdv import PDV
 from distsig.models.rough_heston_rsar import RoughHestonRSAR
 from distsig.models.rsar import RegimeSwitchingAR
-from distsig.models.scattering.model import ScatteringSpectra
+from distsig.models.scattering.model import Scattering
 from distsig.models.volatility.gaussian import ExpOU, LinearExpOU, SteinStein
 from distsig.models.volatility.minimal import MinimalLinear
 
@@ -44,7 +44,7 @@ _BUILT_IN: dict[str, type[Model]] = {
         RegimeSwitchingAR,
         GammaWalk,
         RoughHestonRSAR,
-        ScatteringSpectra,
+        Scattering,
         PDV,
         SteinStein,
         ExpOU,

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.models.base import Model
 from distsig.models.heston import RoughHeston
 from distsig.models.rsar import NOISE_STREAM, RegimeSwitchingAR
-from distsig.models.single import Correlation, Floats
+from distsig.models.single import Correlation
 
 
 class RoughHestonRSAR(Model):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import MAX_STEPS, TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
@@ -12,15 +13,7 @@ from distsig.errors import InputError
 from distsig.models.autoregression_kernel import switching_returns
 from distsig.models.rsar_estimation import maximise_likelihood
 from distsig.models.series import read_series
-from distsig.models.single import (
-    Floats,
-    NonNegativeRate,
-    Period,
-    Positive,
-    Rate,
-    SingleAsset,
-    compound,
-)
+from distsig.models.single import NonNegativeRate, Period, Positive, Rate, SingleAsset, compound
 
 MIN_RETURNS = 48
 # Streams 0 and 1 are left to the equity that `RoughHestonRSAR` pairs with this model.

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.models.autoregression_kernel import hamilton_filter
-
-Floats = NDArray[np.float64]
 
 # Returns are standardised. The likelihood is unbounded as a volatility goes to 0 (a rounded index
 # repeats returns exactly), so optima on this floor are spurious.

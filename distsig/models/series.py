@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import format_span, parse_span
 from distsig.cube.schema import labelled_assets
 from distsig.errors import DistsigWarning, InputError, listing
 from distsig.io.calendar import native_step, sample
 from distsig.io.history import read_history
-from distsig.models.single import Floats
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ MAX_PATHS = 10**10
 MAX_BLOCKS = 2_000_000
 MAX_SEED = 2**63 - 1
 _TILE_VALUES = 2**20
+_REMEDY = (
+    "The model drew it so. If its paths outgrow the range of numbers, calm its parameters, shorten "
+    "the horizon or use the dtype float64."
+)
 
 
 @dataclass(frozen=True)
@@ -37,28 +41,33 @@ class _Simulation:
     chunk_paths: int
 
     def block(self, block_id: tuple[int, ...]) -> NDArray[Any]:
-        """Draw the tiles that a block touches.
-
-        Tiles are fixed by the model and grid alone, and always drawn whole, so even a model whose
-        rounding depends on the shape of its arrays gives the same bits for any chunking.
-        """
+        """Draw and check one block."""
         first = block_id[0] * self.chunk_paths
         stop = min(first + self.chunk_paths, self.layout.paths)
+        with one_blas_thread, np.errstate(over="ignore"):
+            if self.dtype == "float64" and vars(type(self.model)).get("_by_path"):
+                out = self.model.draw(self.layout.grid, Streams(self.seed, first, stop - first))
+            else:
+                out = self._by_tiles(first, stop)
+        self.layout.check_values(out, first, _REMEDY)
+        return out
+
+    def _by_tiles(self, first: int, stop: int) -> NDArray[Any]:
+        """Tiles are fixed by the model and grid alone, and always drawn whole, so even a model
+        whose rounding depends on the shape of its arrays gives the same bits for any chunking."""
         shape = (self.layout.grid.steps + 1, len(self.layout.assets))
         tile = max(16, min(1024, block_paths(shape[0] * shape[1], 1, limit=_TILE_VALUES)))
         tile = 1 if self.model._slow_block else tile
         out = np.empty((stop - first, *shape), self.dtype)
-        with one_blas_thread, np.errstate(over="ignore"):
-            for start in range(first - first % tile, stop, tile):
-                drawn = self.model.draw(self.layout.grid, Streams(self.seed, start, tile))
-                if np.shape(drawn) != (tile, *shape):
-                    raise InputError(
-                        f"{type(self.model).__name__}.draw returned the shape {np.shape(drawn)}; "
-                        f"it must be (paths, steps + 1, assets), here {(tile, *shape)}."
-                    )
-                low, high = max(start, first), min(start + tile, stop)
-                out[low - first : high - first] = drawn[low - start : high - start]
-        self.layout.check_values(out, first)
+        for start in range(first - first % tile, stop, tile):
+            drawn = self.model.draw(self.layout.grid, Streams(self.seed, start, tile))
+            if np.shape(drawn) != (tile, *shape):
+                raise InputError(
+                    f"{type(self.model).__name__}.draw returned the shape {np.shape(drawn)}; "
+                    f"it must be (paths, steps + 1, assets), here {(tile, *shape)}."
+                )
+            low, high = max(start, first), min(start + tile, stop)
+            out[low - first : high - first] = drawn[low - start : high - start]
         return out
 
 

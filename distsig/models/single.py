@@ -3,22 +3,21 @@
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import LARGEST_RATE
 from distsig.core.settings import Number
 from distsig.cube.grid import format_span, parse_span
 from distsig.errors import InputError
 from distsig.models.base import Model
 
-Floats = NDArray[np.float64]
-
 MAX_SUBSTEPS = 2_000_000
-_PERCENT_SUSPECT = 4.0
 
 
-def _fraction(value: float) -> float:
-    if abs(value) > _PERCENT_SUSPECT:
+def not_a_percentage(value: float) -> float:
+    """A rate as a fraction."""
+    if abs(value) > LARGEST_RATE:
         raise ValueError(
             f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g}."
         )
@@ -31,8 +30,8 @@ def _span(value: Any) -> str:
 
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Rate = Annotated[Number, AfterValidator(_fraction)]
-NonNegativeRate = Annotated[NonNegative, AfterValidator(_fraction)]
+Rate = Annotated[Number, AfterValidator(not_a_percentage)]
+NonNegativeRate = Annotated[NonNegative, AfterValidator(not_a_percentage)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 Hurst = Annotated[Number, Field(gt=0, lt=1)]
 Period = Annotated[str, BeforeValidator(_span)]
@@ -67,4 +66,5 @@ def accumulate(moves: Floats) -> Floats:
 
 def compound(initial: float, log_returns: Floats) -> Floats:
     """The price paths of one asset with these (path, step) log-returns."""
-    return initial * np.exp(accumulate(log_returns))
+    out = accumulate(log_returns)
+    return np.multiply(np.exp(out, out=out), initial, out=out)

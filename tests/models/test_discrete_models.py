@@ -13,7 +13,7 @@ from tests.helpers import ASSUMPTIONS
 RETURNS = np.random.default_rng(0).normal(0, 0.01, (50, 2))
 ALL = [
     GARCH(**ASSUMPTIONS, period="1d", alpha=0.08, beta=0.9, innovations="normal"),
-    GJRGARCH(**ASSUMPTIONS, period="1d", alpha=0.02, gamma=0.1, beta=0.9, start_volatility=0.2),
+    GJRGARCH(**ASSUMPTIONS, period="1d", alpha=0.02, gamma=0.1, beta=0.9, initial_volatility=0.2),
     StationaryBootstrap(
         assets=["a", "b"], kind=["price", "level"], period="1d", block_length=4, returns=RETURNS
     ),
@@ -43,7 +43,7 @@ def test_a_step_that_splits_a_period_is_refused(model):
 
 @pytest.mark.parametrize(
     "model",
-    [ALL[1].replace(volatility=[0.16, 0, 0], start_volatility=None), ALL[2]],
+    [ALL[1].replace(volatility=[0.16, 0, 0], initial_volatility=None), ALL[2]],
     ids=lambda model: model.name,
 )
 @settings(max_examples=6)
@@ -77,7 +77,7 @@ def test_commands_start_from_the_history_or_the_long_run(distsig_cli):
     assert (
         distsig_cli("simulate", "m.yaml", *size, "--start", "long-run", "--out", "x.zarr").code == 0
     )
-    expected = distsig.simulate(model.replace(start_volatility=None), paths=20, horizon="1y")
+    expected = distsig.simulate(model.replace(initial_volatility=None), paths=20, horizon="1y")
     np.testing.assert_array_equal(distsig.open_scenarios("x.zarr"), expected)
     refused = distsig_cli("fit", "bootstrap", *history, "--start", "history")
     assert (refused.code, "with a memory" in refused.err) == (2, True)

@@ -12,6 +12,7 @@ import distsig
 from distsig import InputError
 from distsig.errors import DistsigWarning
 from distsig.models import GARCH, GBM, GJRGARCH, Streams, TimeGrid
+from distsig.models.garch_estimation import estimate_garch
 from distsig.models.garch_limit import variance_kept
 from tests.helpers import ASSUMPTIONS, SIGMAS, assert_mean, monthly_history, outer
 
@@ -50,7 +51,7 @@ def test_the_same_innovations_give_the_paths_of_arch(innovations):
         beta=[0.88, 0.85, 0.5],
         innovations=innovations,
         degrees_of_freedom=5,
-        start_volatility=[0.3, 0.02, 0.12],
+        initial_volatility=[0.3, 0.02, 0.12],
         initial=[1, 50, 3],
         shock_limit=None,
     )
@@ -65,7 +66,7 @@ def test_the_same_innovations_give_the_paths_of_arch(innovations):
             101,
             lambda _, z=z[path, :, i]: z,
             burn=0,
-            initial_value=model.start_volatility[i] ** 2 / 252,
+            initial_value=model.initial_volatility[i] ** 2 / 252,
         )
         returns = errors + (model.drift[i] - model.volatility[i] ** 2 / 2) / 252
         np.testing.assert_allclose(paths[path, :, i], model.initial[i] * daily(returns), rtol=1e-11)
@@ -89,7 +90,7 @@ def test_first_shocks_are_student_with_the_given_correlation():
 def test_the_variance_term_structure(start):
     ages = np.array([0, 1, 5, 20, 59])
     expected = 1 + ((start or 0.16) ** 2 / 0.16**2 - 1) * 0.96**ages
-    assert_mean(shocks(gjr(start_volatility=start), 20_000, 60)[:, ages, 0] ** 2, expected)
+    assert_mean(shocks(gjr(initial_volatility=start), 20_000, 60)[:, ages, 0] ** 2, expected)
 
 
 @pytest.mark.parametrize("gamma", [0.1, 0, -0.03])
@@ -99,7 +100,7 @@ def test_a_fall_adds_gamma_to_the_next_variance(gamma):
 
 
 def test_the_shock_limit_binds_and_its_cost_is_known():
-    model = gjr(shock_limit=2.5, start_volatility=0.3)
+    model = gjr(shock_limit=2.5, initial_volatility=0.3)
     e = shocks(model, 10_000, 100)[:, :, 0]
     assert np.abs(e).max() == pytest.approx(2.5)
     unlimited = np.sum(1 + (0.3**2 / 0.16**2 - 1) * 0.96 ** np.arange(100))
@@ -108,7 +109,7 @@ def test_the_shock_limit_binds_and_its_cost_is_known():
         distsig.simulate(model, paths=1, horizon="1y")
 
 
-@pytest.mark.parametrize("changes", [{}, {"alpha": 0, "gamma": 0}, {"start_volatility": 0.01}])
+@pytest.mark.parametrize("changes", [{}, {"alpha": 0, "gamma": 0}, {"initial_volatility": 0.01}])
 def test_a_distant_limit_costs_nothing(changes):
     process = gjr(shock_limit=1000, **changes)._process()
     assert variance_kept(process, 0, 500) == pytest.approx(1, abs=1e-4)
@@ -180,7 +181,7 @@ def test_starting_from_a_history_is_the_forecast_of_arch(known):
     model = gjr().starting_from(history)
     parameters = [(0.07 - 0.16**2 / 2) / 2.52, 1e4 * model.omega[0], *WEIGHTS.values()]
     forecast = arch_model(100 * known[0][:700], o=1).fix(parameters).forecast(horizon=1)
-    assert 1e4 * model.start_volatility[0] ** 2 / 252 == pytest.approx(
+    assert 1e4 * model.initial_volatility[0] ** 2 / 252 == pytest.approx(
         forecast.variance.iloc[-1, 0]
     )
     assert model.initial == (history.iloc[-1],)
@@ -199,6 +200,14 @@ def test_a_failed_fit_is_an_error(monkeypatch):
         GARCH.fit("example:us-market")
 
 
+@pytest.mark.filterwarnings("error::arch.utility.exceptions.StartingValueWarning")
+@pytest.mark.parametrize(("bound", "beyond"), [(2.05, 0), (500, np.inf)])
+def test_a_shared_freedom_rounded_past_a_bound_of_arch_is_that_bound(bound, beyond):
+    returns = shocks(gjr(), 1, 500).ravel()
+    options = {"leverage": False, "targeting": True, "freedom": np.nextafter(bound, beyond)}
+    assert estimate_garch(returns, [slice(0, 500)], **options).freedom == bound
+
+
 def test_doubtful_fits_warn():
     with pytest.warns(DistsigWarning, match="rests on 119 returns"):
         GARCH.fit("example:sp500", step="2mo")
@@ -215,8 +224,8 @@ def test_doubtful_fits_warn():
         ({"alpha": -0.1}, "alpha"),
         ({"period": 1}, "not a span"),
         ({"degrees_of_freedom": 2}, "degrees_of_freedom"),
-        ({"start_volatility": 20}, "write 0.2"),
-        ({"start_volatility": 0}, "both positive"),
+        ({"initial_volatility": 20}, "write 0.2"),
+        ({"initial_volatility": 0}, "both positive"),
         ({"shock_limit": 0.2}, "shock_limit"),
         ({"omega": 1e-6}, "Unknown key"),
     ],

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -43,6 +45,38 @@ def test_heston_has_its_characteristic_function(changes, horizon, step, paths):
 def test_rough_heston_solves_the_fractional_riccati_equation(changes, horizon, step, paths):
     model = RoughHeston(**{**ROUGH, **changes})
     assert_characteristic(model, rough_characteristic, horizon, step, paths)
+
+
+def scheme_characteristic(model, u, years, substeps):
+    """The scheme is affine too, so its own law follows from a recursion, with no sampling."""
+    dt, reversion = years / substeps, model.reversion
+    damping = 1 / (1 + reversion * dt / 2)
+    slope = model.vol_of_vol * dt / 2 * damping
+    base = (model.initial_variance + dt / 2 * reversion * model.long_run_variance) * dt
+    constant = loading = 0j * u
+    for _ in range(substeps):
+        a = -0.5j * u - u * u * (1 - model.correlation**2) / 2 - loading * dt * reversion
+        b = 1j * u * model.correlation + loading * dt * model.vol_of_vol
+        gain = ((1 - np.sqrt(1 - 2 * slope * (slope * a + b))) / slope**2 - b / slope) * damping
+        constant = constant + gain * base + loading * dt**2 * reversion * model.long_run_variance
+        loading = loading + gain
+    return np.exp(constant)
+
+
+@pytest.mark.parametrize("step", ["1mo", "1q", "1y"])
+def test_a_calm_variance_takes_fewer_substeps_and_stays_accurate(step):
+    grid, fewer = TimeGrid.spanning(step, step), 0
+    variances = (0.01, 0.04, 0.16)
+    for values in product(variances, variances, (0.1, 2, 6, 15), (0.05, 0.3, 0.6, 1), (-0.9, 0)):
+        names = ("initial_variance", "long_run_variance", "reversion", "vol_of_vol", "correlation")
+        model = Heston(**dict(zip(names, values, strict=True)))
+        if (count := model._substeps(grid)) < 192 * grid.dt:
+            fewer += 1
+            u = np.linspace(0.1, 8, 40) / np.sqrt(min(values[:2]) * grid.dt)
+            error = scheme_characteristic(model, u, grid.dt, count)
+            error -= heston_characteristic(model, u, grid.dt)
+            assert abs(error).max() < 3e-4, values
+    assert fewer > 50
 
 
 def test_the_two_references_agree():

@@ -26,7 +26,7 @@ def returns(prices):
     return prices[:, 1:] / prices[:, :-1] - 1
 
 
-@pytest.mark.parametrize(("step", "horizon"), [("1d", "7mo"), ("1mo", "8y"), ("1y", "20y")])
+@pytest.mark.parametrize(("step", "horizon"), [("1d", "7mo"), ("1mo", "8y"), ("1w", "13w")])
 @pytest.mark.parametrize(
     "parts",
     [
@@ -44,6 +44,27 @@ def test_paths_equal_a_plain_reference(step, horizon, parts):
     for path in (0, 69):
         expected = zumbach_path(model, float(parse_span(step)), drawn.shape[1] - 1, 1, path)
         np.testing.assert_allclose(drawn[path], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("step", "stride"), [("1q", 3), ("1y", 12)])
+def test_long_steps_are_months_seen_less_often(step, stride):
+    model = lmarch(**SPELT_OUT, nrc=True)
+    np.testing.assert_array_equal(draw(model, 40, "9y", step), draw(model, 40, "9y")[:, ::stride])
+
+
+def test_a_fit_to_years_compounds_to_their_moments():
+    history = monthly_history(40, assets=["a", "b"])
+    fitted = LMARCH.fit(history, step="1y", covariance="constant", innovations="normal")
+    years = history.resample("YE").last().pct_change().dropna()
+    moves = returns(draw(fitted, 200_000, "1y", "1y"))[:, 0]
+    assert_mean(moves, years.mean().to_numpy())
+    assert_mean(outer(moves - years.mean().to_numpy()), years.cov().to_numpy())
+
+
+def test_a_calm_asset_is_not_quietly_taken_for_equity():
+    given = {"assets": ["shares", "bonds"], "drift": 0.03, "volatility": [0.2, 0.05]}
+    with pytest.warns(distsig.DistsigWarning, match="asset_class, 'bonds' gets"):
+        LMARCH(**given, correlation=0)
 
 
 def test_paths_continue_a_history_as_the_reference_does():
@@ -69,7 +90,7 @@ def test_a_start_after_a_crash_is_more_volatile_than_after_a_calm():
     assert spread["2017-10-31"] < 0.85 * long_run
 
 
-@pytest.mark.parametrize(("step", "horizon"), [("1d", "2mo"), ("1mo", "3y"), ("1y", "5y")])
+@pytest.mark.parametrize(("step", "horizon"), [("1d", "2mo"), ("1mo", "3y")])
 def test_mean_and_covariance_equal_the_assumptions(step, horizon):
     model, dt = lmarch(volatility=[0.11, 0.05, 0.12]), float(parse_span(step))
     moves = returns(draw(model, 60_000, horizon, step))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
+from scipy.stats import norm
 
 import distsig
 from distsig import InputError
@@ -103,3 +104,9 @@ def test_the_tail_index_is_the_densitys_and_parts_the_moments():
 def test_bad_requests(changes, use, message):
     with pytest.raises(InputError, match=message):
         use(Noise(**PLAIN | changes))
+
+
+@pytest.mark.parametrize("c", [1e-8, 1e-12, 1e-16])
+def test_the_stationary_law_tends_to_the_normal(c):
+    found = Noise(a=-2, b=1, c=c, e=3).stationary_density([0, 0.5])
+    np.testing.assert_allclose(found, norm(0.5, 0.75**0.5).pdf([0, 0.5]), rtol=1e-5)

@@ -73,13 +73,28 @@ def test_a_fit_recovers_the_parameters(model):
     years = 200
     prices = distsig.simulate(model, paths=1, horizon=f"{years}y", dtype="float64").values[0]
     dates = pd.date_range("1800-12-31", periods=len(prices), freq="ME")
-    fitted = type(model).fit(pd.DataFrame(prices, dates, model.assets))
+    classes = model.model_dump(include={"asset_class"})
+    fitted = type(model).fit(pd.DataFrame(prices, dates, model.assets), **classes)
     volatility = np.array(model.volatility)
     assert (np.abs(np.subtract(fitted.drift, model.drift)) < SIGMAS * volatility / years**0.5).all()
     np.testing.assert_allclose(fitted.volatility, volatility, rtol=SIGMAS / (24 * years) ** 0.5)
     np.testing.assert_allclose(
         fitted.correlation, model.correlation, atol=SIGMAS / (12 * years) ** 0.5
     )
+
+
+@pytest.mark.parametrize("kind", [GBM, LMARCH])
+def test_a_daily_fit_is_not_quietly_scaled_up_to_months(kind):
+    daily = kind.fit("example:sp500")
+    with pytest.warns(distsig.DistsigWarning, match="fitted to returns of 1d"):
+        distsig.simulate(daily, paths=1, horizon="1y")
+    distsig.simulate(daily, paths=1, horizon="1y", step="1d")
+    distsig.simulate(daily.replace(fitted_step=None), paths=1, horizon="1y")
+
+
+def test_a_drift_by_name_leaves_the_others_estimated():
+    history = ["example:sp500", "example:nasdaq"]
+    assert GBM.fit(history, drift={"sp500": 0.06}).drift == (0.06, GBM.fit(history).drift[1])
 
 
 def test_a_fit_equals_pandas_estimates():
@@ -118,7 +133,7 @@ def test_a_history_that_cannot_be_fitted_is_refused(history, message):
     drift=st.floats(-1, 1),
 )
 def test_a_model_file_reads_back_exactly(tmp_path, names, drift):
-    model = LMARCH(assets=names, drift=drift, volatility=abs(drift), correlation=0.1)
+    model = LMARCH(assets=names, drift=drift, volatility=abs(drift), correlation=0.1, skew=0)
     model.save(tmp_path / "model.yaml", overwrite=True)
     assert load_model(tmp_path / "model.yaml") == model
 

@@ -4,6 +4,7 @@ import pytest
 import distsig
 from distsig import InputError
 from distsig.models import PDV, Streams, load_model
+from distsig.models.recipe import make_model
 from tests.helpers import assert_mean, daily_history
 
 # The option example of Guyon and Lekeufack, as Morel et al. use it.
@@ -35,7 +36,7 @@ def volatility_by_convolution(model, returns):
         average(model.activity_kernel, returns**2),
     )
     sigma = model.beta0 + model.beta1 * trend + model.beta2 * activity**0.5
-    return np.clip(sigma, model.lowest, model.highest)
+    return np.clip(sigma, model.min_volatility, model.max_volatility)
 
 
 def test_paths_follow_the_convolutions():
@@ -95,10 +96,19 @@ def test_a_beta_that_is_given_is_held_while_the_others_are_fitted():
 def test_bad_input():
     with pytest.raises(InputError, match="beta2"):
         PDV(**{**EXAMPLE, "beta2": 1.0})
-    with pytest.raises(InputError, match="above highest"):
-        PDV(**EXAMPLE, lowest=2)
+    with pytest.raises(InputError, match="above max_volatility"):
+        PDV(**EXAMPLE, min_volatility=2)
     short = daily_history(np.random.default_rng(0).normal(0, 0.01, 120), "spx")
     with pytest.raises(InputError, match="too short"):
         PDV.fit(short)
     with pytest.raises(InputError, match="half a year"):
         PDV(**EXAMPLE).starting_from(short)
+
+
+def test_given_factors_outlast_a_start_from_the_history():
+    history, given = distsig.read_history("example:sp500"), {"factors": (0, 0, 0.09, 0.09)}
+    made = make_model(
+        name="pdv", parameters=given, history=history, start="history", simulation_step=None
+    )
+    assert made == PDV.fit(history, start="history", **given)
+    assert (made.factors, made.initial) == (given["factors"], history.values[-1, 0])

@@ -5,7 +5,7 @@ from scipy import stats
 
 import distsig
 from distsig import DistsigWarning, InputError, RunError
-from distsig.models import ScatteringSpectra, load_model
+from distsig.models import Scattering, load_model
 from distsig.models.scattering.loss import Loss
 from distsig.models.scattering.metric import whitening
 from distsig.stats.scattering import coefficients
@@ -19,7 +19,7 @@ def history():
 
 @pytest.fixture(scope="module")
 def model(history):
-    return ScatteringSpectra.fit(history)
+    return Scattering.fit(history)
 
 
 def returns_of(model, paths, horizon="768d", **options):
@@ -136,7 +136,7 @@ def test_the_model_file_round_trips(model, tmp_path):
 
 def test_bad_input(model):
     with pytest.raises(InputError, match="at least 256"):
-        ScatteringSpectra.fit(daily_history(np.random.default_rng(0).normal(0, 0.01, 200)))
+        Scattering.fit(daily_history(np.random.default_rng(0).normal(0, 0.01, 200)))
     with pytest.raises(InputError, match="phi3 needs 27"):
         model.replace(phi3=model.phi3[1:])
     with pytest.raises(InputError, match="need a length of 448"):
@@ -162,7 +162,7 @@ def test_paths_match_the_sp500_on_statistics_outside_the_loss():
         ]
 
     history = distsig.read_history("example:sp500")
-    drawn = [facts(x) for x in returns_of(ScatteringSpectra.fit(history), 60, "5030d")]
+    drawn = [facts(x) for x in returns_of(Scattering.fit(history), 60, "5030d")]
     observed = np.array(facts(np.diff(np.log(history.values[:, 0]))))
     scores = (observed - np.mean(drawn, axis=0)) / np.std(drawn, axis=0)
     assert abs(scores).max() < 4.5, scores

@@ -238,3 +238,9 @@ def test_a_linearised_model_without_a_forward_is_refused():
     wild = LinearExpOU(volatility=0.5, reversion=0.5, vol_of_vol=3, correlation=0)
     with pytest.raises(InputError, match="expected price is infinite"):
         distsig.simulate(wild, paths=1, horizon="5y")
+
+
+def test_the_minimal_fit_does_not_warn_of_a_model_that_a_keyword_replaces():
+    with pytest.warns(DistsigWarning, match="times the history's"):
+        MinimalLinear.fit("example:sp500")
+    assert MinimalLinear.fit("example:sp500", b=0.47).b == 0.47

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.core.fft import fast_length
 from distsig.core.settings import Number
@@ -20,7 +21,7 @@ from distsig.models.discrete import periods_per_step
 from distsig.models.scattering.deformation import deformed
 from distsig.models.scattering.synthesis import Synthesiser
 from distsig.models.series import read_series
-from distsig.models.single import Floats, Period, Positive, Rate, SingleAsset, compound
+from distsig.models.single import Period, Positive, Rate, SingleAsset, compound
 from distsig.stats import scattering
 from distsig.stats.scattering import FEWEST_RETURNS, MOST_SCALES, Coefficients
 from distsig.stats.wavelets import filter_powers
@@ -34,7 +35,7 @@ Share = Annotated[Number, Field(gt=0, le=1)]
 Complex = tuple[Number, Number]
 
 
-class ScatteringSpectra(SingleAsset):
+class Scattering(SingleAsset):
     """Random paths that have the scattering spectra of a history. Make one with `fit`.
 
     Each path is the result of an optimisation over `length` periods, however short the horizon,
@@ -64,7 +65,7 @@ class ScatteringSpectra(SingleAsset):
 
     Examples
     --------
-    >>> model = ScatteringSpectra.fit("example:sp500")
+    >>> model = Scattering.fit("example:sp500")
     >>> model.period, len(model.phi1), len(model.phi4), round(model.volatility, 2)
     ('1d', 9, 165, 0.19)
     """

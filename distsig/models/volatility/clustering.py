@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.errors import DistsigWarning, InputError
 from distsig.models.series import Series, read_series
-from distsig.models.single import Floats
 
 FEWEST_RETURNS = 250
 _LONGEST_LAG, _FEWEST_LAGS = 0.5, 12

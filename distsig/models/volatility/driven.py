@@ -6,17 +6,10 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
-from distsig.models.single import (
-    Correlation,
-    Floats,
-    Positive,
-    Rate,
-    SingleAsset,
-    check_substeps,
-    compound,
-)
+from distsig.models.single import Correlation, Positive, Rate, SingleAsset, check_substeps, compound
 from distsig.models.volatility.analytic import Correlations
 from distsig.models.volatility.kernel import Process, draw_volatility
 

@@ -7,10 +7,11 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
-from distsig.models.single import Floats, NonNegative, NonNegativeRate, Positive
+from distsig.models.single import NonNegative, NonNegativeRate, Positive
 from distsig.models.volatility.analytic import Fourier
 from distsig.models.volatility.clustering import Clustering, bounded_correlation
 from distsig.models.volatility.driven import Driven

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, table
 from distsig.core.jit import kernel
 from distsig.core.lanes import LANES, full, load, sqrt, store
 from distsig.core.philox import Key, fill_normal
-
-Floats = NDArray[np.float64]
 
 STEIN_STEIN, LINEARISED, EXPONENTIAL, MINIMAL = range(4)
 _BATCH = 16

@@ -7,12 +7,13 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
 from distsig.core.settings import Number
 from distsig.cube.streams import Streams
 from distsig.errors import DistsigWarning, InputError
 from distsig.models.series import Series, read_series
-from distsig.models.single import Floats, Positive
+from distsig.models.single import Positive
 from distsig.models.volatility.clustering import (
     FEWEST_RETURNS,
     bounded_correlation,
@@ -126,7 +127,8 @@ class MinimalLinear(Driven):
         if "correlation" not in parameters:
             correlation = bounded_correlation(seen.leverage / model._leverage(np.zeros(1))[0])
             model = model.replace(correlation=correlation)
-        if abs((ratio := math.sqrt(model._moment(2) / seen.second)) - 1) > _FAR:
+        ratio = math.sqrt(model._moment(2) / seen.second)
+        if abs(ratio - 1) > _FAR and not parameters.keys() & {"a", "b", "c"}:
             warnings.warn(
                 f"The model's volatility is {ratio:.2f} times the history's, because b matches the "
                 "third moment. Fit with match='variance' to make them equal.",

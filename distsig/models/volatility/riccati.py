@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expm1, log1p
 
+from distsig.core.arrays import Floats
+
 Complexes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
 
 _ORDERS = range(10, -1, -1)
 _CUBIC = [(2 * n + 2) / math.factorial(2 * n + 3) for n in _ORDERS]
