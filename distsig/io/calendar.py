@@ -4,16 +4,27 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR, common_step, format_span
+from distsig.cube.grid import (
+    CALENDAR_DAYS,
+    DAY,
+    MONTH,
+    QUARTER,
+    WEEK,
+    YEAR,
+    common_step,
+    format_span,
+)
 from distsig.errors import InputError
 
 _SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR: (360, 371)}
+_ONE_DAY = np.timedelta64(1, "D")
 _PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
 LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
 _WEEKENDS = (
@@ -63,6 +74,11 @@ class Sampled:
         return [*self.gap_note(), ending]
 
 
+def weekdays_after(days: Any, until: Any) -> Any:
+    """How many weekdays follow each day, up to and including `until`."""
+    return np.busday_count(*(np.asarray(each).astype("M8[D]") + _ONE_DAY for each in (days, until)))
+
+
 def native_step(dates: pd.DatetimeIndex) -> Fraction:
     """The step at which a history was observed."""
     if len(dates) < 2:
@@ -95,8 +111,9 @@ def known_on(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if step == DAY or not early:
         return dates
     days = dates.values.astype("M8[D]")
-    after = days + 7 if step == WEEK else days.astype("M8[M]") + int(12 * step)
-    return pd.DatetimeIndex(np.busday_offset(after.astype("M8[D]") - 1, 0, roll="backward"))
+    months = np.timedelta64(int(12 * step), "M")
+    after = days + 7 * _ONE_DAY if step == WEEK else days.astype("M8[M]") + months
+    return pd.DatetimeIndex(np.busday_offset(after.astype("M8[D]") - _ONE_DAY, 0, roll="backward"))
 
 
 def known_rows(table: pd.DataFrame, day: date) -> pd.DataFrame:
@@ -136,7 +153,7 @@ def sample(history: xr.DataArray, step: Fraction) -> Sampled:
 def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     rows = np.arange(len(dates))
     days = np.diff(dates.values) / np.timedelta64(1, "D")
-    per_year = 365.25 / days[days <= LONGEST_HOLIDAY].mean()
+    per_year = CALENDAR_DAYS / days[days <= LONGEST_HOLIDAY].mean()
     if per_year < 200 and len(dates) > 20:
         raise InputError(
             f"The history has about {per_year:.0f} observations a year, too few to count each as "
@@ -159,9 +176,7 @@ def _period_ends(
     ticks = periods.asi8
     rows = np.flatnonzero(np.append(np.diff(ticks) != 0, True))
     if native == DAY:
-        last = dates.values[rows].astype("datetime64[D]")
-        ends = periods[rows].end_time.values.astype("datetime64[D]")
-        unseen = np.busday_count(last + 1, ends + 1)
+        unseen = weekdays_after(dates.values[rows], periods[rows].end_time.values)
         # Holidays can close a market for a week; the final period gets less benefit of the doubt.
         covered = np.append(unseen[:-1] <= 6, unseen[-1] <= 1)
     elif native == WEEK and unit != WEEK:

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from distsig.cube.grid import CALENDAR_DAYS, TRADING_DAYS
 from distsig.errors import InputError, listing
 from distsig.io.quote_table import HEADERS, QuoteTable, quote_sheet
 from distsig.io.tables.dates import parse_stamp
 from distsig.io.tables.numbers import as_label
 from distsig.io.tables.sheet import Row, Sheet
-from distsig.io.tables.words import key
+from distsig.io.tables.words import key, tokens
 
 _HEADERS = {
     **HEADERS,
+    "expiry": HEADERS["expiry"] + " tenor",
+    "dividend_yield": "dividendyield divyield",
     "years": "texp t tau ttm years timetomaturity timetoexpiry maturityyears",
     "days": "days dte daystoexpiry daystoexpiration daystomaturity",
     "bid_volatility": "bidiv ivbid bidvol bidvolatility",
@@ -23,13 +26,20 @@ _HEADERS = {
     "volatility": HEADERS["volatility"] + " vol ivol midiv midvol sigma",
     "symbol": HEADERS["symbol"] + " root",
 }
-_WAYS = (
+_Way = tuple[tuple[str, str], str | None]
+"""The columns of the bid and the ask, and what they hold if their names say."""
+_WAYS: tuple[_Way, ...] = (
     (("bid_volatility", "ask_volatility"), "volatility"),
     (("bid", "ask"), None),
     (("volatility", "volatility"), "volatility"),
     (("price", "price"), None),
 )
-_DAYS_A_YEAR = 365.25
+_OPTIONAL = "forward", "underlying", "rate", "dividend_yield"
+_UNITS = {"d": 1 / CALENDAR_DAYS, "w": 7 / CALENDAR_DAYS, "m": 1 / 12, "y": 1.0}
+_UNIT = re.compile(r"dte|d|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?")
+_WORKING = {"trading", "business", "working"}
+_PLAIN = {"in", "calendar", "act", "365"}
+_TENOR = re.compile(r"(\d+(?:\.\d+)?) ?(d|days?|w|weeks?|mo?|months?|y|yr|years?)")
 _OPEN, _CLOSE = 9.5, 16.0
 _SETTLED_AT_THE_OPEN = ("SPX", "NDX", "RUT", "DJX")
 _EUROPEAN = (*_SETTLED_AT_THE_OPEN, "SPXW", "XSP", "NDXP", "XND", "RUTW", "MRUT", "XEO", "NANOS")
@@ -41,25 +51,28 @@ _STAMP = re.compile(
 @dataclass(frozen=True)
 class Chain:
     """`table` has an option a row: `expiry` (a label), `years`, `strike`, `is_put`, `bid`, `ask`,
-    and `forward` and `rate` where they are known."""
+    and `_OPTIONAL` where they are known."""
 
     name: str
     date: str | None
     table: pd.DataFrame
     quoted: str | None
-    """`price` or `volatility`, if the headers settle it."""
+    """`price` or `volatility`, if the headers or the user settle it."""
     notes: list[str]
     cautions: list[str]
 
 
-def read_chain(source: Any, date: Any) -> Chain:
-    """`date` is the day of the quotes, if the source has none or several."""
+def read_chain(source: Any, date: Any, quoted: str | None = None) -> Chain:
+    """`date` is the day of the quotes, if the source has none or several. `quoted` chooses
+    between prices and volatilities."""
     day = None if date is None else _day(date)
     sheet = quote_sheet(source)
     for top, row in enumerate(sheet.rows[:50]):
         if {"calls", "puts", "strike"} <= set(map(key, row.cells)):
+            if quoted == "volatility":
+                raise InputError(f"{sheet.name} is a Cboe chain, of prices. Leave --quoted out.")
             return _from_cboe(sheet, top, day)
-    return _from_table(QuoteTable(sheet, _HEADERS), day)
+    return _from_table(QuoteTable(sheet, _HEADERS), day, quoted)
 
 
 def _day(date: Any) -> pd.Timestamp:
@@ -69,16 +82,15 @@ def _day(date: Any) -> pd.Timestamp:
         raise InputError(f"date must be a day such as '2024-01-31', not {date!r}.") from None
 
 
-def _from_table(table: QuoteTable, day: pd.Timestamp | None) -> Chain:
+def _from_table(table: QuoteTable, day: pd.Timestamp | None, quoted: str | None) -> Chain:
     known, name = table.columns, table.sheet.name
-    way = next((each for each in _WAYS if known.keys() >= set(each[0])), None)
-    if way is None or "strike" not in known or not known.keys() & {"expiry", "years", "days"}:
+    ways = [each for each in _WAYS if known.keys() >= set(each[0])]
+    if not ways or "strike" not in known or not known.keys() & {"expiry", "years", "days"}:
         raise InputError(
             f"{name} needs the columns strike; expiry, years or days; and volatility, price, or "
             f"bid and ask. It has {listing(table.header.cells)}."
         )
-    if not table.rows:
-        raise InputError(f"{name} has no quotes under its header.")
+    table.require_rows()
     if "date" in known:
         dates = table.dates("date")
         if dates.nunique() > 1 if day is None else day not in dates:
@@ -88,23 +100,28 @@ def _from_table(table: QuoteTable, day: pd.Timestamp | None) -> Chain:
             )
         day = dates[0] if day is None else day
         table.rows = [row for row, each in zip(table.rows, dates, strict=True) if each == day]
-    if "symbol" in known and len(symbols := set(map(as_label, table.cells("symbol")))) > 1:
-        raise InputError(
-            f"{name} has the symbols {listing(sorted(symbols), 4)}. Keep the rows of one, or drop "
-            "that column if it names the options."
-        )
+    table.require_one_symbol()
+    (bid, ask), quoted = _choose(table, ways, quoted)
     labels, years = _maturities(table, day)
-    given = {
-        n: table.numbers(n) if n in known else np.nan for n in ("forward", "rate", "underlying")
-    }
+    given = {each: table.numbers(each) if each in known else np.nan for each in _OPTIONAL}
     columns = {"expiry": labels, "years": years, "strike": table.numbers("strike"), **given}
-    columns |= {"bid": table.numbers(way[0][0]), "ask": table.numbers(way[0][1])}
+    columns |= {"bid": table.numbers(bid), "ask": table.numbers(ask)}
     rows = pd.DataFrame(columns).assign(is_put=table.puts() if "type" in known else False)
-    table.require(rows["strike"] > 0, "the strike must be a positive number")
     table.require(~(rows[["forward", "underlying"]] <= 0).any(axis=1), "a price must be positive")
-    table.require(~(rows["rate"].abs() > 0.5), "the rate must be a fraction, such as 0.05")
     notes = list(dict.fromkeys([*table.sheet.notes, *table.notes]))
-    return Chain(name, day and f"{day:%Y-%m-%d}", rows, way[1], notes, [])
+    return Chain(name, day and f"{day:%Y-%m-%d}", rows, quoted, notes, [])
+
+
+def _choose(table: QuoteTable, ways: list[_Way], quoted: str | None) -> _Way:
+    """The first way of quoting that agrees with the user."""
+    if quoted == "volatility":  # a bid and an ask beside a volatility are most likely prices
+        ways = sorted(ways, key=lambda way: way[1] is None)
+    for columns, holds in ways:
+        if columns[0] == "price" and key(table.title("price")) != "mid":
+            holds = "price"
+        if quoted is None or holds in (None, quoted):
+            return columns, quoted or holds
+    raise InputError(f"{table.sheet.name} has no column for the {quoted}. Leave --quoted out.")
 
 
 def _maturities(table: QuoteTable, day: pd.Timestamp | None) -> tuple[Any, Any]:
@@ -113,18 +130,46 @@ def _maturities(table: QuoteTable, day: pd.Timestamp | None) -> tuple[Any, Any]:
     cells = set(table.cells("expiry")) if "expiry" in known else set()
     dated = any(parse_stamp(cell) or parse_stamp(cell, "YYYYMMDD") for cell in cells)
     expiries: Any = table.dates("expiry") if dated else None
-    if "years" in known or "days" in known:
-        years = table.numbers("years") if "years" in known else table.numbers("days") / _DAYS_A_YEAR
-    elif dated:
-        if day is None:
-            raise InputError(f"{name} has expiries, but no date of its own. Give it with --date.")
-        years = (expiries - day).days.to_numpy() / _DAYS_A_YEAR
+    by_dates = (expiries - day).days.to_numpy() / CALENDAR_DAYS if dated and day else None
+    column = next(each for each in ("years", "days", "expiry") if each in known)
+    if column != "expiry" or not dated:
+        years = _spans(table, column, checked=by_dates is not None)
+    elif by_dates is None:
+        raise InputError(f"{name} has expiries, but no date of its own. Give it with --date.")
     else:
-        years = table.numbers("expiry")
-        if (years == years.round()).all():
-            raise InputError(f"{name}: call the column of maturities 'years' or 'days'.")
+        years = by_dates
+    if by_dates is not None:  # with room for a clock of business days
+        agree = ~(np.abs(years - by_dates) > 0.1 * by_dates + 4 / CALENDAR_DAYS)
+        fault = f"{table.title(column)!r} is not the calendar time from the date to the expiry"
+        table.require(agree | (by_dates < 0), fault)
     table.require(years <= 50, "the maturity must be a number of years, up to 50")
     return (expiries.strftime("%Y-%m-%d") if dated else [f"{t:.4g}y" for t in years]), years
+
+
+def _spans(table: QuoteTable, column: str, *, checked: bool) -> Any:
+    """Years, from tenors such as 3M or from numbers in the unit of their header."""
+    tenors = [_TENOR.fullmatch(as_label(cell).lower()) for cell in table.cells(column)]
+    if any(tenors):
+        table.require([each is not None for each in tenors], "the tenor is not one such as 3M")
+        return np.array([float(each[1]) * _UNITS[each[2][0]] for each in tenors if each])
+    numbers, title = table.numbers(column), table.title(column)
+    words = set(tokens(title))
+    units = {word[0] for word in words if _UNIT.fullmatch(word)}
+    remarks = set(tokens(re.sub(r"^[^(\[]*", "", title))) - _WORKING - _PLAIN
+    if len(units) > 1 or not all(map(_UNIT.fullmatch, remarks)):
+        raise InputError(
+            f"{table.sheet.name}: the unit of {title!r} is unclear. Call that column 'years', "
+            "'days' or 'days (trading)'."
+        )
+    if units == {"d"} and words & _WORKING:
+        return numbers / TRADING_DAYS
+    if units:
+        return numbers * _UNITS[units.pop()]
+    if not checked and (numbers == numbers.round()).all():
+        raise InputError(
+            f"{table.sheet.name}: {title!r} has no unit. Call that column 'years' or 'days'."
+        )
+    return numbers
 
 
 def _from_cboe(sheet: Sheet, top: int, day: pd.Timestamp | None) -> Chain:
@@ -148,7 +193,7 @@ def _from_cboe(sheet: Sheet, top: int, day: pd.Timestamp | None) -> Chain:
 
     day, hour = _moment(sheet, top, notes) if day is None else (day, _CLOSE)
     settled = np.where(chain["root"].isin(_SETTLED_AT_THE_OPEN), _OPEN, _CLOSE)
-    chain["years"] = ((chain["expires"] - day).dt.days + (settled - hour) / 24) / _DAYS_A_YEAR
+    chain["years"] = ((chain["expires"] - day).dt.days + (settled - hour) / 24) / CALENDAR_DAYS
     chain["expiry"] = chain["expires"].dt.strftime("%Y-%m-%d ") + chain["root"]
     cautions = []
     if others := sorted(set(chain["root"]) - set(_EUROPEAN)):
@@ -156,7 +201,7 @@ def _from_cboe(sheet: Sheet, top: int, day: pd.Timestamp | None) -> Chain:
             f"Options on {listing(others)} were taken to be European. If they are American, their "
             "forwards and the volatilities of puts are a little off."
         )
-    chain[["forward", "rate", "underlying"]] = np.nan
+    chain[list(_OPTIONAL)] = np.nan
     return Chain(sheet.name, f"{day:%Y-%m-%d}", chain, "price", notes, cautions)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from distsig.cube.schema import KINDS, Kinds, check_names, matching, one_or_more_names
+from distsig.cube.schema import KINDS, Kinds, by_asset, check_names, matching, one_or_more_names
 from distsig.errors import DistsigWarning, InputError, suggest
 from distsig.io.calendar import known_rows
 from distsig.io.examples import PREFIX, read_example
@@ -22,7 +22,7 @@ from distsig.io.histories.join import join
 from distsig.io.histories.series import VARIANCE, Series, read_series
 from distsig.io.histories.variances import attach_variances, variance_names
 from distsig.io.tables.sheet import Spelling
-from distsig.io.values import VALUES, ByName, by_asset
+from distsig.io.values import VALUES, ByName
 
 
 def read_history(
@@ -36,7 +36,7 @@ def read_history(
     bars: bool = False,
     variance: ByName | None = None,
     sheet: str | None = None,
-    dates: str | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.DataArray:
@@ -66,13 +66,14 @@ def read_history(
         The column of realised variances, or one for each asset. It becomes that coordinate.
     sheet
         A workbook's sheet; by default the first.
-    dates, decimal, encoding
+    date_order, decimal, encoding
         ``"day-first"`` or ``"month-first"``; ``"."`` or ``","``; a name such as ``"cp1250"``.
 
     Returns
     -------
     xarray.DataArray
-        Dimensions (date, asset), oldest first. ``attrs["notes"]`` lists what was assumed.
+        Dimensions (date, asset), oldest first. ``attrs["notes"]`` lists what was assumed or
+        doubted, and ``attrs["cautions"]`` the doubts alone.
 
     Examples
     --------
@@ -80,7 +81,7 @@ def read_history(
     >>> history.shape, history.asset.values.tolist()
     ((5031, 2), ['sp500', 'nasdaq'])
     """
-    reading = Spelling(sheet=sheet, dates=dates, decimal=decimal, encoding=encoding)
+    reading = Spelling(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     chosen: Any = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
     return read_known_history(None, source, bars=bars, variance=variance, **chosen, **vars(reading))
 
@@ -112,7 +113,8 @@ def read_known_history(
     meanings = by_asset("values", values, assets, VALUES)
     kinds = by_asset("kind", kind, assets, KINDS)
 
-    notes = [n for s in sources if isinstance(s, xr.DataArray) for n in s.attrs.get("notes", ())]
+    read = [source.attrs for source in sources if isinstance(source, xr.DataArray)]
+    notes = [note for each in read for note in each.get("notes", ())]
     doubts = []
     for (part, origin), meaning, its_kind in zip(parts, meanings, kinds, strict=True):
         part.frame = part.frame.loc[span]
@@ -130,7 +132,10 @@ def read_known_history(
     history = join([part for part, _ in parts])
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, DistsigWarning, stacklevel=2)
-    return history.assign_attrs(notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])))
+    return history.assign_attrs(
+        notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])),
+        cautions=list(dict.fromkeys([*(c for s in read for c in s.get("cautions", ())), *doubts])),
+    )
 
 
 def _cut_off(part: Series, as_of: date) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from distsig.core.checks import LARGEST_RATE
 from distsig.errors import InputError, listing
 from distsig.io.quote_table import HEADERS, QuoteTable, quote_sheet
 
 _OPTIONAL = "forward", "rate", "underlying"
-_PERCENT_SUSPECT = 4.0
 
 
 def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -24,13 +24,8 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
             f"{table.sheet.name} needs the columns date, expiry and strike, and then price, or bid "
             f"and ask, or volatility. It has {listing(table.header.cells)}."
         )
-    if not table.rows:
-        raise InputError(f"{table.sheet.name} has no quotes under its header.")
-    if "symbol" in known and len(symbols := set(table.cells("symbol"))) > 1:
-        raise InputError(
-            f"{table.sheet.name} has the symbols {listing(sorted(map(str, symbols)), 4)}. Keep the "
-            "rows of one underlying, or drop that column if it names the options."
-        )
+    table.require_rows()
+    table.require_one_symbol()
     parts = [table.numbers(name) for name in quoted]
     table.require(~(parts[0] > parts[-1]), "the bid is above the ask")
     quotes = pd.DataFrame(
@@ -44,16 +39,14 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
             "is_volatility": quoted == ["volatility"],
         }
     )
-    table.require(quotes["strike"] > 0, "the strike must be a positive number")
     table.require(~(quotes["forward"] <= 0), "the forward must be positive")
     table.require(~(quotes["quote"] < 0), "the quote is negative")
     table.require(quotes["expiry"] >= quotes["date"], "the expiry comes before the date")
     quotes["quote"] = quotes["quote"].where(quotes["quote"] > 0)
-    if quoted == ["volatility"] and quotes["quote"].median() > _PERCENT_SUSPECT:
+    if quoted == ["volatility"] and quotes["quote"].median() > LARGEST_RATE:
         raise InputError(f"{table.sheet.name}: write a volatility of 20% as 0.2 or as 20%, not 20.")
     if "type" not in known and quoted != ["volatility"]:
         table.notes.append("With no column 'type', every price was taken for a call's.")
-    table.require(~(quotes["rate"].abs() > 0.5), "the rate must be a fraction, such as 0.05")
     if bare := int(quotes["forward"].isna().sum()):
         table.notes.append(
             f"{bare:,} quote(s) have no 'forward'. Dividends were taken to be 0, and so was "

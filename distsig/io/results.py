@@ -36,14 +36,6 @@ def to_csv(table: pd.DataFrame) -> str:
     )
 
 
-def save_result(path: PathLike, data: Any, table: pd.DataFrame, *, overwrite: bool) -> None:
-    """Write `data` as JSON or `table` as CSV, as the file's name asks."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".json", ".csv"):
-        raise InputError(f"{path} must end in .json or .csv.")
-    write_text(path, to_json(data) if suffix == ".json" else to_csv(table), overwrite=overwrite)
-
-
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows as plain values, with None for a number that is missing or infinite."""
     known = table.notna() & ~table.isin([np.inf, -np.inf])
@@ -66,7 +58,13 @@ class Result:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a ``.json`` or ``.csv`` file."""
-        save_result(path, self.to_dict(), self.to_frame(), overwrite=overwrite)
+        suffix = Path(path).suffix.lower()
+        if suffix not in (".json", ".csv"):
+            raise InputError(
+                f"{path} must end in .json or .csv. For a page, run the command with --report."
+            )
+        text = to_json(self.to_dict()) if suffix == ".json" else to_csv(self.to_frame())
+        write_text(path, text, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return plain_text(self._blocks())

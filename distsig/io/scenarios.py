@@ -22,6 +22,7 @@ from distsig.cube.schema import (
     KINDS,
     Kinds,
     Layout,
+    by_asset,
     check_cube,
     check_names,
     matching,
@@ -32,13 +33,14 @@ from distsig.cube.store_read import open_store
 from distsig.cube.store_swap import readable
 from distsig.errors import DistsigWarning, InputError, StoreError, suggest
 from distsig.io import description
+from distsig.io.remarks import remarks_in, remarks_on, with_remarks
 from distsig.io.scenario_files import arrays
 from distsig.io.scenario_files.meaning import Said, interpret
 from distsig.io.scenario_files.raw import Hints, Raw
 from distsig.io.scenario_files.tables import read_table
 from distsig.io.scenario_files.times import Times
-from distsig.io.tables.files import file_format, reading
-from distsig.io.values import VALUES, ByName, by_asset
+from distsig.io.tables.files import file_format, reading, stem
+from distsig.io.values import VALUES, ByName
 
 _SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".parquet", ".nc", ".npy")
 
@@ -55,7 +57,7 @@ def open_scenarios(
     header: bool | None = None,
     id_column: bool | None = None,
     sheet: str | None = None,
-    dates: str | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.DataArray:
@@ -83,13 +85,14 @@ def open_scenarios(
     paths_in, header, id_column
         For a matrix: whether its paths are ``"rows"`` or ``"columns"``, and whether its first row
         and first column are labels.
-    sheet, dates, decimal, encoding
+    sheet, date_order, decimal, encoding
         As for `read_history`.
 
     Returns
     -------
     xarray.DataArray
-        A cube. ``attrs["notes"]`` lists what was assumed.
+        A cube. ``attrs["notes"]`` lists what was assumed or doubted, and ``attrs["cautions"]``
+        the doubts alone.
     """
     wanted = None if column is None else one_or_more_names(column)
     hints = Hints(
@@ -98,7 +101,7 @@ def open_scenarios(
         header=header,
         id_column=id_column,
         sheet=sheet,
-        dates=dates,
+        date_order=date_order,
         decimal=decimal,
         encoding=encoding,
     )
@@ -108,15 +111,19 @@ def open_scenarios(
         cube = open_store(files[0])
         as_stored = size in (None, check_cube(cube)[1].grid.step)
         if as_stored and all(option is None for option in (values, kind, initial, column)):
-            return cube
+            return _warned(cube)
     raws = _keep([_read(file, hints) for file in files], wanted)
     assets = check_names([asset for raw in raws for asset in raw.assets])
     options = (by_asset("values", values, assets, VALUES), by_asset("kind", kind, assets, KINDS))
     starts = map(_initial, by_asset("initial", initial, assets, ()))
     said = dict(zip(assets, map(Said, *options, starts), strict=True))
-    cube = _combine(raws, [interpret(raw, [said[a] for a in raw.assets], size) for raw in raws])
-    for doubt in dict.fromkeys(f"{raw.name}: {doubt}" for raw in raws for doubt in raw.doubts):
-        warnings.warn(doubt, DistsigWarning, stacklevel=2)
+    parts = [interpret(raw, [said[a] for a in raw.assets], size) for raw in raws]
+    return _warned(_combine(raws, parts))
+
+
+def _warned(cube: xr.DataArray) -> xr.DataArray:
+    for caution in remarks_on(cube).cautions:
+        warnings.warn(caution, DistsigWarning, stacklevel=3)
     return cube
 
 
@@ -139,6 +146,8 @@ def scenario_files(source: PathLike | Sequence[PathLike]) -> list[str]:
     sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     files = []
     for each in sources:
+        if str(each).lower().endswith((".yaml", ".yml")):
+            raise InputError(f"{each} holds no scenarios. If it is a model, simulate it first.")
         if not is_store(each) and file_format(each) == "folder":
             inside = sorted(entry.name for entry in local_path(each).iterdir())
             inside = [n for n in inside if n.lower().endswith(_SUFFIXES) and n[0] not in ".~"]
@@ -163,7 +172,8 @@ def _read(name: str, hints: Hints) -> Raw:
     raw = _read_file(path, name, hints)
     if isinstance(values := raw.values, da.Array):
         guard = partial(_if_unchanged, path, stamp)
-        raw.values = values.map_blocks(guard, meta=values._meta, name=f"checked-{values.name}")
+        meta = np.empty((0, 0, 0), values.dtype)
+        raw.values = values.map_blocks(guard, meta=meta, name=f"checked-{values.name}")
     return raw
 
 
@@ -203,7 +213,7 @@ def _keep(raws: list[Raw], wanted: Sequence[str] | None) -> list[Raw]:
     names = [asset for raw in raws for asset in raw.assets]
     for raw in raws:
         if len(raw.assets) == 1 and names.count(raw.assets[0]) > 1:
-            raw.assets = [Path(raw.name).name.partition(".")[0]]
+            raw.assets = [stem(raw.name)]
     if wanted is None:
         return raws
     names = [asset for raw in raws for asset in raw.assets]
@@ -233,11 +243,11 @@ def _combine(raws: list[Raw], parts: list[tuple[Any, Layout]]) -> xr.DataArray:
         assets = tuple(asset for _, each in parts for asset in each.assets)
         kinds = tuple(kind for _, each in parts for kind in each.kinds)
         layout = Layout(layout.paths, layout.grid, assets, kinds)
-    notes = [f"{raw.name}: {note}" for raw in raws for note in (*raw.notes, *raw.doubts)]
-    attributes = dict(raws[0].attributes) if len(raws) == 1 else {}
-    if notes:
-        attributes["notes"] = list(dict.fromkeys([*attributes.get("notes", ()), *notes]))
-    return layout.label(values).assign_attrs(attributes)
+    cube = layout.label(values).assign_attrs(raws[0].attributes if len(raws) == 1 else {})
+    for raw in raws:
+        own = ([f"{raw.name}: {text}" for text in texts] for texts in (raw.doubts, raw.notes))
+        cube = with_remarks(with_remarks(cube, *remarks_in(raw.attributes)), *own)
+    return cube
 
 
 def _size(layout: Layout) -> str:

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import format_span
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError, listing
 from distsig.io.calendar import known_on, native_step, sample
 from distsig.io.history import read_history
+from distsig.io.remarks import remarks_on
 
-Floats = NDArray[np.float64]
 Rows = NDArray[np.int64]
 
 
@@ -31,6 +32,7 @@ class Track:
     dates: pd.DatetimeIndex
     values: Floats
     runs: list[slice]
+    cautions: list[str]
     notes: list[str]
 
     @classmethod
@@ -49,11 +51,12 @@ class Track:
             raise InputError(f"The history is too short for a step of {format_span(sampled.step)}.")
         values = sampled.values[:, column]
         values = np.log(values) if kinds[column] == "price" else values
-        notes = [*history.attrs.get("notes", ()), *sampled.notes()]
+        cautions, notes = remarks_on(history)
+        notes += sampled.notes()
         if sampled.dates[-1] != history.indexes["date"][-1] and sampled.cut_short is None:
             notes.append(f"The last whole step ends on {sampled.dates[-1]:%Y-%m-%d}.")
         parts = sampled.step, sampled.dates, values, sampled.runs()
-        return cls(assets[column], kinds[column], *parts, notes)
+        return cls(assets[column], kinds[column], *parts, cautions, notes)
 
     @property
     def behind(self) -> Rows:

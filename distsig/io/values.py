@@ -1,35 +1,18 @@
 """What a file's numbers stand for: prices, levels, accumulation factors or returns."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from distsig.core.checks import one_of
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.io.tables import words
 
-Floats = NDArray[np.float64]
 ByName = str | Mapping[str, str]
 
 RETURNS = ("returns", "percent-returns", "log-returns", "percent-log-returns", "gross-returns")
 VALUES = ("prices", "levels", "factors", *RETURNS)
 _CHOICES = "returns, percent-returns, log-returns, percent-log-returns"
-
-
-def by_asset(option: str, given: Any, assets: Sequence[str], choices: Sequence[str]) -> list[Any]:
-    """An option for each asset, from one for all, a list, or a mapping. None where it is unset."""
-    if isinstance(given, Mapping):
-        named = {one_of("asset", name, assets): value for name, value in given.items()}
-        listed = [named.get(asset) for asset in assets]
-    elif isinstance(given, list | tuple | np.ndarray):
-        listed = list(given)
-        if len(listed) != len(assets):
-            raise InputError(f"There are {len(assets)} assets but {len(listed)} of {option!r}.")
-    else:
-        listed = [given] * len(assets)
-    return [one_of(option, v, choices) if v is not None and choices else v for v in listed]
 
 
 def persistence(paths: Floats) -> float | None:

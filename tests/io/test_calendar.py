@@ -1,12 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from distsig import InputError, read_history
 from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR
 from distsig.io.calendar import native_step, sample
+
+# From 2.5, NumPy deprecates adding a bare number to a date.
+pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning:distsig")
 
 
 def counting(dates):
@@ -50,9 +53,11 @@ def test_weekends_do_not_count_as_trading_days():
 
 
 @given(st.sets(st.integers(1, 118), max_size=12))
+@example({1, 2})
 def test_missing_months_never_shift_the_ticks(missing):
-    series = counting(pd.date_range("2001-01-31", periods=120, freq="ME"))
+    # From 1, a gap near the start would be a suspect jump.
+    series = 999 + counting(pd.date_range("2001-01-31", periods=120, freq="ME"))
     sampled = sample(read_history(series.drop(series.index[sorted(missing)])), MONTH)
-    np.testing.assert_array_equal(sampled.ticks - sampled.ticks[0], sampled.values[:, 0] - 1)
+    np.testing.assert_array_equal(sampled.ticks - sampled.ticks[0], sampled.values[:, 0] - 1000)
     assert all((np.diff(sampled.values[run, 0]) == 1).all() for run in sampled.runs())
     assert bool(sampled.gap_note()) == bool(missing)

@@ -232,7 +232,7 @@ def test_blemishes_are_reported(read, new, words, rows):
         (PLAIN.replace("2021-01-20", "soon"), "line 14: 'soon' is not a date"),
         (PLAIN.replace("2021-01-04", "2021-13-04"), "line 2.*not a date"),
         (PLAIN + "2021-13-01,5\n", "line 62.*not a date"),
-        ("Date,X\n01/02/2020,1\n01/03/2020,2\n01/04/2020,3\n", "--dates day-first"),
+        ("Date,X\n01/02/2020,1\n01/03/2020,2\n01/04/2020,3\n", "--date-order day-first"),
         ("Date;X\n2020-01-01;998\n2020-01-02;1.002\n", "--decimal"),
         ('Date,X\n2020-01-01,"1,001"\n2020-01-02,"1,002"\n', "--decimal"),
         ("Date,X,X\n2020-01-01,1,2\n2020-01-02,1,2\n", "two columns named 'X'"),
@@ -250,7 +250,9 @@ def test_what_cannot_be_read_is_named(read, text, words):
 
 
 def test_options_settle_what_the_file_does_not(read):
-    history = read("Date;X\n01/02/2020;998\n01/03/2020;1.002\n", dates="day-first", decimal=",")
+    history = read(
+        "Date;X\n01/02/2020;998\n01/03/2020;1.002\n", date_order="day-first", decimal=","
+    )
     assert_is(history, pd.to_datetime(["2020-02-01", "2020-03-01"]), [998, 1002])
 
 

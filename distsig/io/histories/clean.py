@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from distsig.cube.grid import DAY, WEEK
+from distsig.cube.grid import CALENDAR_DAYS, DAY, WEEK
 from distsig.cube.schema import describe_fault, fault_remedy
 from distsig.errors import InputError
 from distsig.io.calendar import LONGEST_HOLIDAY, native_step
@@ -75,7 +75,7 @@ def _compound(series: Series, values: str) -> None:
     returns = series.frame["value"]
     dates, step = returns.index, native_step(returns.index)
     days = np.diff(dates.values) / np.timedelta64(1, "D")
-    gaps = np.flatnonzero(days > (LONGEST_HOLIDAY if step == DAY else 1.5 * 365.25 * step))
+    gaps = np.flatnonzero(days > (LONGEST_HOLIDAY if step == DAY else 1.5 * CALENDAR_DAYS * step))
     if gaps.size:
         raise InputError(
             f"{series.name!r} has no return between {dates[gaps[0]]:%Y-%m-%d} and "

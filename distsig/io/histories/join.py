@@ -32,7 +32,11 @@ def join(parts: list[Series]) -> xr.DataArray:
             **{name: (("date", "asset"), field(name)) for name in bars},
         },
         name="history",
-        attrs={"source": ", ".join(dict.fromkeys(part.source for part in parts)), "notes": notes},
+        attrs={
+            "source": ", ".join(dict.fromkeys(part.source for part in parts)),
+            "notes": notes,
+            "ends": [f"{part.frame.index[-1]:%Y-%m-%d}" for part in parts],
+        },
     )
 
 

@@ -90,7 +90,7 @@ class _Reader:
     def __init__(self, table: DatedTable, spelling: Spelling, codes: Sequence[float]) -> None:
         self._table, self._decimal, self._codes = table, spelling.decimal, codes
         cells = [as_label(row.at(table.date_column)) for row in table.rows]
-        self.dates: Dates = settle_dates(table.stamps, cells, spelling.dates, self._where)
+        self.dates: Dates = settle_dates(table.stamps, cells, spelling.date_order, self._where)
         self.doubts = []
         weekdays = set(pd.DatetimeIndex(self.dates.days.astype("M8[ns]")).day_name())
         late = all(stamp.seconds >= 11 * 3600 and not stamp.zone for stamp in table.stamps)

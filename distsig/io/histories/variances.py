@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.cube.grid import TRADING_DAYS
 from distsig.cube.schema import matching
 from distsig.errors import InputError, listing, suggest
 from distsig.io.histories.series import VARIANCE, Series
 
-LARGEST_USUAL = 1 / 252
+LARGEST_USUAL = 1 / TRADING_DAYS
 """A day's variance at a volatility of 100% a year."""
 _MOST_UNMATCHED = 0.1
 

@@ -1,7 +1,9 @@
 """Scenario sets that are arrays already: NumPy, NetCDF, and other programs' Zarr."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from distsig.io.scenario_files.direction import numeric_direction
 from distsig.io.scenario_files.plan import HEAD_ROWS
 from distsig.io.scenario_files.raw import Hints, Raw
 from distsig.io.scenario_files.times import Times, names_times, read_labels, unit_of
+from distsig.io.scenario_files.zarr_chunks import absent_chunks
 from distsig.io.tables import words
 from distsig.io.tables.files import as_cell, reading, stem
 
@@ -37,6 +40,24 @@ class _Blocks:
             paths = slice(block_id[0] * self.chunk, (block_id[0] + 1) * self.chunk)
             values = np.array(array[(slice(None),) * self.axes[0] + (paths,)]).transpose(self.axes)
         return values.reshape(*values.shape[:2], -1).astype(_precision(values.dtype), copy=False)
+
+
+@dataclass(frozen=True)
+class _NetCDFVariable:
+    """Holds its file open only during a read.
+
+    xarray would keep it open, which locks out writers and goes on giving a replaced file's values.
+    """
+
+    path: Path
+    options: dict[str, Any]
+    names: tuple[Any, ...]
+    key: str
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        others = [name for name in self.names if name != self.key]
+        with xr.open_dataset(self.path, drop_variables=others, **self.options) as data:
+            return data.variables[self.key][index].values
 
 
 def _precision(dtype: np.dtype[Any]) -> type:
@@ -109,11 +130,11 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
         arrays = {"": node} if isinstance(node, zarr.Array) else dict(sorted(node.arrays()))
         large = {key: array for key, array in arrays.items() if array.ndim >= 2}
         try:
-            data = xr.open_dataset(path, engine="zarr", consolidated=False, decode_timedelta=False)
+            data = _zarr_dataset(path, node.metadata.zarr_format)
         except (KeyError, ValueError, TypeError):
             data = None
     if data is not None and "" not in arrays:
-        raw = _labelled(name, data, hints, token)
+        raw = _labelled(name, data, data.variables.__getitem__, hints, token)
     elif len(large) == 1:
         (array,) = large.values()
         raw = _unlabelled(name, array, array, hints, token)
@@ -122,30 +143,47 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
             f"{name} holds the arrays {listing(arrays)}. Give the path of one of them."
         )
     for array in large.values():
-        if absent := array.nchunks - array.nchunks_initialized:
+        absent, count = absent_chunks(path, array)
+        if absent:
             raise InputError(
-                f"{name} lacks {absent:,} of the {array.nchunks:,} chunks of {array.path!r}, so it "
+                f"{name} lacks {absent:,} of the {count:,} chunks of {array.path!r}, so it "
                 "may be unfinished. If they are meant to be its fill value, load it and pass it to "
                 "as_scenarios."
             )
     return raw
 
 
+def _zarr_dataset(path: Path, zarr_format: int) -> xr.Dataset:
+    """xarray takes Zarr 2's fill value, by default 0, to mean missing. Here a 0 is a value."""
+    data = xr.open_dataset(path, engine="zarr", consolidated=False, decode_cf=False)
+    for variable in data.variables.values():
+        packed = variable.attrs.keys() & {"scale_factor", "add_offset"}
+        if zarr_format == 2 and not packed and variable.attrs.get("_FillValue") == 0:
+            del variable.attrs["_FillValue"]
+    return xr.decode_cf(data, decode_timedelta=False)
+
+
 def read_netcdf(path: Path, name: str, hints: Hints, token: str) -> tuple[Raw, Any]:
     """A NetCDF 3 or 4 file, and its global attributes."""
     with path.open("rb") as file:
         engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-    options: Any = {} if engine == "scipy" else {"phony_dims": "access"}
+    # Under xarray's own lock, all readers of a path share a handle, even on a file since replaced.
+    # h5py has a lock of its own.
+    options: Any = {} if engine == "scipy" else {"phony_dims": "access", "lock": False}
     options |= {"engine": engine, "decode_timedelta": False, "cache": False}
     try:
         opened = xr.open_dataset(path, **options)
     except ValueError:  # "months since", or a model's own calendar; the unit gives the step
-        opened = xr.open_dataset(path, decode_times=False, **options)
+        options["decode_times"] = False
+        opened = xr.open_dataset(path, **options)
     with opened as data:
-        return _labelled(name, data, hints, token), data.attrs
+        source = partial(_NetCDFVariable, path, options, tuple(data.variables))
+        return _labelled(name, data, source, hints, token), data.attrs
 
 
-def _labelled(name: str, data: xr.Dataset, hints: Hints, token: str) -> Raw:
+def _labelled(
+    name: str, data: xr.Dataset, source: Callable[[str], Any], hints: Hints, token: str
+) -> Raw:
     variables = {str(key): each for key, each in data.data_vars.items() if each.ndim in (2, 3)}
     variables = {k: v for k, v in variables.items() if not k.endswith(("_bnds", "_bounds"))}
     if asked := [key for key in variables if key in (hints.column or ())]:
@@ -163,8 +201,8 @@ def _labelled(name: str, data: xr.Dataset, hints: Hints, token: str) -> Raw:
             raise InputError(
                 f"{name} has the dimensions {listing(dims)}. Name two of them 'path' and 'time'."
             )
-        (only,) = variables.values()
-        return _unlabelled(name, only.variable, only.variable, hints, token)
+        ((key, only),) = variables.items()
+        return _unlabelled(name, source(key), only.variable, hints, token)
 
     parts, assets = list[da.Array](), list[str]()
     for key, variable in variables.items():
@@ -172,7 +210,7 @@ def _labelled(name: str, data: xr.Dataset, hints: Hints, token: str) -> Raw:
             continue
         rest = [dim for dim in variable.dims if dim not in (path, time)]
         axes = tuple(variable.dims.index(dim) for dim in (path, time, *rest))
-        parts.append(_lazy(name, variable.variable, variable, axes, f"{token}-{len(parts)}"))
+        parts.append(_lazy(name, source(key), variable, axes, f"{token}-{len(parts)}"))
         labels = [_text(label) for label in data[rest[0]].values] if rest else [""]
         prefix = "" if rest and len(variables) == 1 else stem(name) if key[:2] == "__" else key
         assets += [f"{prefix} {label}".strip() for label in labels]
@@ -193,6 +231,8 @@ def _times(name: str, data: xr.Dataset, dim: str) -> Times:
         return Times()
     dim = dim if dim in data.coords else along[0]
     labels = data[dim]
+    if labels.isnull().any():
+        raise InputError(f"{name} has a missing value in {dim!r}. Every point needs its time.")
     if labels.dtype.kind == "M":
         return Times(labels.values.astype("M8[D]").astype(float), dated=True)
     hints = (labels.attrs.get("units", ""), labels.attrs.get("long_name", ""), dim)

@@ -7,8 +7,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.array.core import normalize_chunks
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats, Ints
 from distsig.cube.grid import MAX_STEPS
 from distsig.cube.schema import BLOCK_BYTES, MAX_PATH_VALUES, block_paths, check_names
 from distsig.errors import InputError
@@ -19,9 +19,6 @@ from distsig.io.scenario_files.times import Times, read_labels, split_numbered
 from distsig.io.tables import words
 from distsig.io.tables.numbers import as_label, is_number
 from distsig.io.tables.sheet import Sheet
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -162,13 +159,13 @@ def _times(
         if plan.time is None or points > MAX_STEPS + 1:
             return Times(), None, points
         labels = [piece.times[code] for piece in pieces for code in piece.load("times")]
-        return read_labels(labels, title, plan.mark, hints.dates, name), None, points
+        return read_labels(labels, title, plan.mark, hints.date_order, name), None, points
     if plan.time is None:
         labels = [plan.header.at(i) for i in plan.values]
         worded = {part[0] for label in labels if (part := split_numbered(label))}
         try:
             corner = "" if plan.path is None else plan.header.at(plan.path)
-            times = read_labels(labels, corner, plan.mark, hints.dates, name)
+            times = read_labels(labels, corner, plan.mark, hints.date_order, name)
         except InputError:
             if plan.header.cells and (worded or any(map(is_number, labels))):
                 raise
@@ -181,7 +178,7 @@ def _times(
             times = Times()
         return times, None, len(labels)
     labels = list(dict.fromkeys(label for piece in pieces for label in piece.times))
-    times = read_labels(labels, title, plan.mark, hints.dates, name)
+    times = read_labels(labels, title, plan.mark, hints.date_order, name)
     assert times.numbers is not None
     numbers, codes = np.unique(times.numbers, return_inverse=True)
     position = dict(zip(labels, codes, strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import TimeGrid
 from distsig.cube.schema import Layout, describe_fault, fault_remedy
 from distsig.errors import InputError
@@ -16,7 +17,6 @@ from distsig.io.scenario_files.raw import Raw
 from distsig.io.scenario_files.times import settle_step
 from distsig.io.values import RETURNS, assumed_kind, doubt_returns, growth, settle_values
 
-Floats = NDArray[np.float64]
 _SAMPLE_PATHS = 1000
 
 
@@ -78,7 +78,7 @@ def interpret(raw: Raw, said: list[Said], step: Fraction | None) -> tuple[Any, L
                 _convert,
                 recipes=recipes,
                 chunks=(values.chunks[0], (points,), values.chunks[2]),
-                meta=values._meta,
+                meta=np.empty((0, 0, 0), values.dtype),
                 name=f"compound-{tokenize(values.name, repr(recipes))}",
             )
         else:

@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats, Ints
 from distsig.errors import InputError, RunError
 from distsig.io.scenario_files.plan import Plan
 from distsig.io.scenario_files.times import split_numbered
 from distsig.io.tables.files import as_cell
 from distsig.io.tables.numbers import Cell, as_label, is_missing, readings
 from distsig.io.tables.sheet import Row
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 class RowFault(Exception):

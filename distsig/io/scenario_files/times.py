@@ -8,14 +8,14 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR, format_span
+from distsig.core.arrays import Floats
+from distsig.cube.grid import CALENDAR_DAYS, DAY, MONTH, QUARTER, WEEK, YEAR, format_span
 from distsig.errors import InputError
 from distsig.io.calendar import LONGEST_HOLIDAY
 from distsig.io.tables import words
 from distsig.io.tables.dates import parse_stamp, settle_dates
 from distsig.io.tables.numbers import Cell, as_label, readings
 
-Floats = NDArray[np.float64]
 _UNITS = (
     (YEAR, words.YEAR - {"an"} | {"y"}),
     (QUARTER, words.QUARTER | {"q"}),
@@ -24,7 +24,7 @@ _UNITS = (
     (DAY, words.DAY | {"d"}),
 )
 _NUMBERED = re.compile(r"([^0-9]*?)([0-9]{1,15}(?:\.[0-9]+)?)([^0-9]*)")
-_DAYS_A_MONTH = 365.25 / 12
+_DAYS_A_MONTH = CALENDAR_DAYS / 12
 
 
 @dataclass(frozen=True)

@@ -146,14 +146,14 @@ def settle_dates(
             i = int((readings["day-first"] != readings["month-first"]).argmax())
             raise InputError(
                 f"{where(i)}: {cells[i]!r} may have its day or its month first, and no other date "
-                "settles it. Set --dates day-first or --dates month-first."
+                "settles it. Set --date-order day-first or --date-order month-first."
             )
         if doubtful.any():
             notes.append(f"Read the dates {order.replace('-', ' ')}.")
     chosen = readings[order]
     if np.isnat(chosen).any():
         i = int(np.isnat(chosen).argmax())
-        how = f" with the {order.replace('-', ' ')} (--dates)" if doubtful[i] else ""
+        how = f" with the {order.replace('-', ' ')} (--date-order)" if doubtful[i] else ""
         raise InputError(f"{where(i)}: {cells[i]!r} is not a date{how}. Correct it.")
     if any(stamp.short_year for stamp in stamps):
         if doubtful.all() and _year_is_first(chosen, _days(2000 + months, days, years % 100)):
@@ -168,7 +168,7 @@ def settle_dates(
 def _days(years: NDArray, months: NDArray, days: NDArray) -> NDArray[np.datetime64]:
     """NaT where there is no such day."""
     month = ((years - 1970) * 12 + months - 1).astype(np.int64).astype("M8[M]")
-    day = month.astype("M8[D]") + (days - 1).astype(np.int64)
+    day = month.astype("M8[D]") + (days - 1).astype(np.int64).astype("m8[D]")
     return np.where((months <= 12) & (day.astype("M8[M]") == month), day, np.datetime64("NaT", "D"))
 
 

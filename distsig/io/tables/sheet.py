@@ -48,13 +48,13 @@ class Spelling:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    dates: str | None = None
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             one_of("decimal mark", self.decimal, MARKS)
-        if self.dates is not None:
-            one_of("order of dates", self.dates, ORDERS)
+        if self.date_order is not None:
+            one_of("order of dates", self.date_order, ORDERS)
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
