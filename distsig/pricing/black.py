@@ -5,10 +5,11 @@ a far strike. `spread` is the volatility times the root of the maturity.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+
 _NARROWEST, _WIDEST = 1e-7, 12.0
 
 

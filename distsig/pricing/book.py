@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distsig.cube.grid import DAY, parse_span, steps_in
+from distsig.core.arrays import Floats
+from distsig.cube.grid import CALENDAR_DAYS, DAY, parse_span, steps_in
 from distsig.errors import InputError
-from distsig.io.track import Floats, Rows, Track
+from distsig.io.calendar import weekdays_after
+from distsig.io.track import Rows, Track
 from distsig.pricing import black
 from distsig.pricing.smile import MONEYNESS, check_moneyness, maturity_steps
 
@@ -77,7 +79,7 @@ def from_quotes(
             f"The quotes' underlying is typically {off:+.1%} from the history of {track.asset!r}. "
             "The history must hold its own closes, not ones adjusted for dividends."
         )
-    years = (book["expiry"] - book["date"]).dt.days / 365.25
+    years = (book["expiry"] - book["date"]).dt.days / CALENDAR_DAYS
     growth = np.exp(book["rate"].fillna(0) * years)
     forward = book["forward"].fillna(spot * growth)
     book["strike"] /= forward
@@ -97,5 +99,4 @@ def from_quotes(
 
 def _weekdays_missed(book: pd.DataFrame, track: Track) -> Rows:
     """Between the last price up to each expiry, and the expiry."""
-    last, expiry = track.dates[book["end"]].to_numpy(), book["expiry"].to_numpy()
-    return np.busday_count(last.astype("M8[D]") + 1, expiry.astype("M8[D]") + 1)
+    return weekdays_after(track.dates[book["end"]], book["expiry"])

@@ -1,6 +1,7 @@
 """European options under a stochastic-volatility model."""
 
 import math
+import warnings
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -8,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distsig.core.checks import positive_number, whole_number
+from distsig.core.checks import positive_number, several, whole_number
 from distsig.cube.grid import years_in
-from distsig.errors import InputError
+from distsig.errors import DistsigWarning, InputError
 from distsig.models.single import check_substeps
 from distsig.models.volatility.analytic import Fourier
 from distsig.models.volatility.gaussian import ExpOU
 from distsig.pricing.black import implied_spread
 from distsig.pricing.fourier import ACCURACY, time_values
 from distsig.pricing.mixture import PATHS, Mixture
-from distsig.risk.request import several
 
 _LONGEST, _FARTHEST = 100, 10
+_OTHER_UNITS = math.log(5)
 
 
 def option_prices(
@@ -39,7 +40,7 @@ def option_prices(
         `Heston`, `SteinStein` or `LinearExpOU`, by Fourier transform; or `ExpOU`, by Monte Carlo.
         Its `initial` is the spot price, and its `drift` plays no part.
     maturity
-        A span such as ``"6mo"``, or a number of years.
+        A span such as ``"6mo"``, or a number of years. ``"30d"`` counts trading days.
     rate, dividend_yield
         Continuous, as fractions a year.
 
@@ -64,7 +65,7 @@ def option_prices(
         )
     if (years := years_in(maturity, "maturity")) > _LONGEST:
         raise InputError(
-            f"A maturity of {years:g} years is over {_LONGEST}. For days, write '30d'."
+            f"A maturity of {years:g} years is over {_LONGEST}. For trading days, write '30d'."
         )
     for name, value in (("rate", rate), ("dividend_yield", dividend_yield)):
         if not (isinstance(value, Real) and abs(float(value)) <= 0.5):
@@ -86,6 +87,13 @@ def option_prices(
         values, errors = Mixture.draw(model, np.array([years]), PATHS, seed)[0].time_values(logs)
     values, scale = np.maximum(values, 0), forward * math.exp(-rate * years)
     clear = np.where(values > 3 * errors + 1000 * ACCURACY, values, np.nan)
+    if np.isnan(clear).all() and np.abs(logs).min() > _OTHER_UNITS:
+        warnings.warn(
+            f"The forward is {forward:g}, so far from every strike that no option has a time "
+            "value. To set the spot, use model.replace(initial=...).",
+            DistsigWarning,
+            stacklevel=2,
+        )
     columns = {
         "strike": struck,
         "call": scale * (values + np.maximum(-np.expm1(logs), 0)),

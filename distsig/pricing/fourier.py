@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.jit import kernel
 from distsig.errors import InputError
-from distsig.pricing.black import Floats, time_value
+from distsig.pricing.black import time_value
 
 Complexes = NDArray[np.complex128]
 Exponent = Callable[[Complexes], Complexes]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import positive_number, whole_number
 from distsig.cube.grid import parse_span
 from distsig.errors import DistsigWarning, InputError
@@ -17,7 +18,7 @@ from distsig.forecast.contest.schedule import training_end
 from distsig.forecast.shadowing.api import Shadowing
 from distsig.io.history import read_history
 from distsig.io.quotes import read_quotes
-from distsig.io.track import Floats, Rows, Track
+from distsig.io.track import Rows, Track
 from distsig.models import PDV
 from distsig.models.pdv import WARM_UP
 from distsig.pricing import black
@@ -128,7 +129,7 @@ def trading_game(
         warnings.warn(caution, DistsigWarning, stacklevel=2)
     error = _error(book["row"].to_numpy(), trades["profit"].to_numpy(), int(book["steps"].max()))
     names = _name(sides[0]), _name(sides[1])
-    return GameResult(track.asset, *names, trades, error, cautions, notes)
+    return GameResult(track.asset, *names, trades, error, track.cautions + cautions, notes)
 
 
 def _doubts(trades: pd.DataFrame, left_out: Counter[str]) -> list[str]:

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from distsig.core.arrays import Floats
 from distsig.forecast.shadowing.weights import effective_size, weighted_quantiles
-from distsig.pricing.hedging_kernel import Floats, interpolate, normal_equations, take_gains
+from distsig.pricing.hedging_kernel import interpolate, normal_equations, take_gains
 
 _MOST_KNOTS = 24
 _OUTER_PATHS = 6

@@ -5,11 +5,9 @@ Beyond the outer knots a price goes on straight and a hedge stays level.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.jit import helper, kernel
-
-Floats = NDArray[np.float64]
 
 
 @helper

@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.forecast.shadowing.weights import effective_size
 from distsig.pricing.hedging import Hedges
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

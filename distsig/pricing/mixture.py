@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
+from distsig.core.arrays import Floats
 from distsig.cube.streams import Streams
 from distsig.models.volatility.gaussian import ExpOU
-from distsig.pricing.black import Floats
 
 PATHS = 2**16
 _BATCHES = 32
@@ -54,14 +54,19 @@ class Mixture:
         values, errors = np.array(found).T
         return values, errors
 
+    def batches(self) -> list[Self]:
+        """Equal shares of the paths, whose spread gives a sampling error."""
+        shares = (each.reshape(_BATCHES, -1) for each in (self.means, self.variances))
+        return [type(self)(*each) for each in zip(*shares, strict=True)]
+
     def shape(self) -> Floats:
         """The standard deviation, skewness and excess kurtosis."""
         return _shape(self.means, self.variances)
 
     def shape_errors(self) -> Floats:
         """Their standard errors, from batches of paths."""
-        batches = _shape(self.means.reshape(_BATCHES, -1), self.variances.reshape(_BATCHES, -1))
-        return np.asarray(batches.std(axis=1, ddof=1) / np.sqrt(_BATCHES))
+        shapes = [each.shape() for each in self.batches()]
+        return np.asarray(np.std(shapes, axis=0, ddof=1) / np.sqrt(_BATCHES))
 
 
 def _shape(means: Floats, variances: Floats) -> Floats:

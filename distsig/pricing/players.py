@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.cube.execute import map_tasks
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
@@ -14,7 +15,7 @@ from distsig.forecast.shadowing.api import Shadowing
 from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.outcomes import Future
 from distsig.forecast.shadowing.weights import effective_size
-from distsig.io.track import Floats, Rows, Track
+from distsig.io.track import Rows, Track
 from distsig.models import PDV, pdv_kernel
 from distsig.pricing import black
 from distsig.pricing.hedging import Hedges

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.execute import compute
 from distsig.cube.reduce import Reduction, reduction_tree
 from distsig.errors import InputError
 from distsig.forecast.shadowing.scan import Library
 from distsig.io.track import Track
 
-Floats = NDArray[np.float64]
 Measure = Callable[[Floats, int], tuple[Floats, Floats]]
 """Takes paths and the number of the first. Gives a row of values for each, and a row of how much
 each counts in the error of their mean, which is 1 in a plain mean."""

@@ -13,19 +13,22 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import several
 from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import DAY, MONTH, format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning, InputError
+from distsig.forecast.shadowing.api import Shadowing
 from distsig.forecast.shadowing.scan import Library
 from distsig.forecast.shadowing.shadows import Shadows
 from distsig.forecast.shadowing.weights import effective_size
+from distsig.io.remarks import remarks_on
 from distsig.io.track import Track
 from distsig.pricing import black
 from distsig.pricing.hedging import Hedges
 from distsig.pricing.measures import AtTheMoney, Prices, Tilt
-from distsig.pricing.samples import CubeSample, Floats, Sample
+from distsig.pricing.samples import CubeSample, Sample
 from distsig.pricing.smile_result import SmileResult
-from distsig.risk.request import several
 
 MONEYNESS = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 FEWEST_PATHS = 20
@@ -105,7 +108,9 @@ def hedged_smile(
         )
     # One step more lets an option start a step late, for the skew-stickiness ratio.
     discount = np.exp(-float(rate) * float(step) * np.arange(min(max(spans) + 1, steps) + 1))
-    sample, basis, cautions, notes = _sample(held, discount, average)
+    sample, basis = _sample(held, discount, average)
+    said = remarks_on(source) if isinstance(held, Library) else held
+    cautions, notes = list(said.cautions), said.notes
     if (size := effective_size(sample.weights)) < FEWEST_PATHS:
         raise InputError(
             f"A smile needs {FEWEST_PATHS} paths at least, and these are worth {size:.3g}. "
@@ -152,24 +157,33 @@ def maturity_steps(maturities: Any, step: Fraction, longest: int) -> dict[int, s
     return dict(sorted(found.items()))
 
 
-def _sample(
-    held: Any, discount: Floats, average: bool
-) -> tuple[Sample | CubeSample, str, list[str], list[str]]:
-    """The paths, a phrase for them, and the cautions and notes that come with them."""
+def shadows_for(
+    shadowing: Shadowing, history: Any, maturities: Any, date: Any
+) -> tuple[Shadows, list[str]]:
+    """Futures for a smile, and its maturities. A step more, where it fits, gives stickiness."""
+    step = shadowing._step
+    room = shadowing._library.layout.grid.steps - shadowing._embedding.memory
+    spans = maturity_steps(maturities, step, room)
+    horizon = format_span((max(spans) + (max(spans) < room)) * step)
+    return shadowing.futures(history, horizon=horizon, date=date), list(spans.values())
+
+
+def _sample(held: Any, discount: Floats, average: bool) -> tuple[Sample | CubeSample, str]:
+    """The paths, and a phrase for them."""
     if isinstance(held, Library):
         cube = CubeSample(held, discount, average)
         basis = "windows from all along the scenarios" if average else "scenarios from time 0"
-        return cube, f"{cube.size:,} {basis}", [], []
+        return cube, f"{cube.size:,} {basis}"
     if isinstance(held, Track):
         sample = Sample.of_history(held, discount)
         basis = f"{len(sample.paths):,} windows from {held.day(0)} to {held.day(-1)}"
-        return sample, basis, [], held.notes
+        return sample, basis
     if average:
         raise InputError("Shadowing futures give the smile of one date, which is no average.")
     paths = held.paths[:, : len(discount)] * discount
     sample = Sample.weighted(paths, held.weights, held._groups(len(discount) - 1))
     basis = f"the futures that shadow {held.date}, worth {held.effective_size:,.0f} equal paths"
-    return sample, basis, list(held.cautions), held.notes
+    return sample, basis
 
 
 @dataclass(frozen=True)

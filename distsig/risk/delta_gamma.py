@@ -14,8 +14,6 @@ from distsig.risk.delta_gamma_form import QuadraticForm, diagonalise
 from distsig.risk.delta_gamma_result import LOSSES, DeltaGammaResult
 from distsig.risk.request import Levels, confidence_levels
 
-__all__ = ["Book", "DeltaGammaResult", "delta_gamma_risk", "plan_delta_gamma"]
-
 
 def delta_gamma_risk(
     delta: Any,

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Discriminator, Tag, model_validator
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import several
 from distsig.core.settings import Number, OneOrMore, Settings
 from distsig.errors import InputError, listing
 from distsig.models.correlation import definiteness_fault, tidy_correlation
-from distsig.risk.fourier_contour import Floats
-from distsig.risk.request import several
 
 _ROUNDING = 1e-8
 Vector = Annotated[tuple[Number, ...], OneOrMore]

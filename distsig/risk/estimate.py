@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distsig.core.checks import probability, whole_number
+from distsig.core.arrays import Floats
+from distsig.core.checks import probability, several, whole_number
 from distsig.cube.execute import map_tasks
-from distsig.cube.grid import DAY, format_span
+from distsig.cube.grid import DAY, format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning
 from distsig.io.display import loss_style, percent
 from distsig.risk.estimate_result import RiskEstimate
 from distsig.risk.estimators import FITS, Fit, bootstrap, losses_of
 from distsig.risk.filtered import Filter
-from distsig.risk.laws import Empirical, Floats, tail_sizes
+from distsig.risk.laws import Empirical, tail_sizes
 from distsig.risk.methods import chosen_methods, fewest_returns, sampler_from
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.sampler import Chain, Sampler, diagnose, mixing_caution
-from distsig.risk.request import Levels, Weights, confidence_levels, several
+from distsig.risk.request import Levels, Weights, confidence_levels
 from distsig.risk.returns import Observed, Returns
 from distsig.risk.tails import MEASURES, Tails
 
@@ -59,7 +60,7 @@ def estimate_risk(
     window
         Use only the last stretch: a span, or a number of returns.
     weights
-        Measure this portfolio, and not each asset.
+        Measure this portfolio, brought back to its weights each period, and not each asset.
     confidence
         Of the intervals.
     **sampling
@@ -178,7 +179,8 @@ def plan_estimate(
         has_ten = observed.step == DAY and len(observed.returns(10)[0]) >= _TEN_DAY_PERIODS
         horizons = [format_span(observed.step)] + ["10d"] * has_ten
     spans = {
-        observed.steps(str(span), "horizon"): str(span) for span in several(horizons, "horizon")
+        steps_in(parse_span(span, "horizon"), observed.step, "horizon"): str(span)
+        for span in several(horizons, "horizon")
     }
     by_steps = {steps: observed.returns(steps) for steps in spans}
     questions = [
@@ -197,7 +199,7 @@ def plan_estimate(
         tuple(confidence_levels(levels)),
         probability("confidence", confidence),
         whole_number("seed", seed, minimum=0),
-        sampler_from(sampling),
+        sampler_from(sampling, names),
     )
     settings = {**observed.describe(), "confidence": work.confidence, "seed": work.seed}
     if set(names) & set(MODELS):
@@ -209,7 +211,7 @@ def plan_estimate(
         for pair in zip(by_steps[steps], observed.returns(steps, overlapping=True), strict=True)
         for caution in _split_losses(*pair, spans[steps], max(work.levels))
     ]
-    return partial(_run, work, settings, cautions, observed.notes)
+    return partial(_run, work, settings, observed.cautions + cautions, observed.notes)
 
 
 def _split_losses(apart: Returns, every: Returns, horizon: str, level: float) -> list[str]:

@@ -47,14 +47,14 @@ class RiskEstimate(Result):
         return cls(rows, settings, tuple(cautions), tuple(notes))
 
     def to_frame(self) -> pd.DataFrame:
-        """The measures."""
-        return self.measures.copy()
+        """The measures, with the history's last `date`."""
+        return self.measures.assign(date=self.settings["end"])
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `save` writes them to JSON."""
         return {
             "settings": self.settings,
-            "measures": records(self.measures),
+            "risk": records(self.measures),
             "cautions": list(self.cautions),
             "notes": list(self.notes),
         }

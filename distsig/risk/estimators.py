@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
+from distsig.core.arrays import Floats
 from distsig.risk.filtered import Filter
-from distsig.risk.laws import Empirical, Floats, Law, Normal, Student
+from distsig.risk.laws import Empirical, Law, Normal, Student
 
 RESAMPLES = 499
 _FREEDOM = (2.0, 1000.0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, signal
 
-from distsig.risk.laws import Floats
+from distsig.core.arrays import Floats
 
 PATHS = 20_000
 _STALE = 5

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+
 Complexes = NDArray[np.complex128]
 Cumulant = Callable[[Complexes], Complexes]
 

@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 from scipy.special import ndtri
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
-from distsig.risk.fourier_contour import EPSILON, Cumulant, Floats, Integrals, integrate
+from distsig.risk.fourier_contour import EPSILON, Cumulant, Integrals, integrate
 
 CONTOURS = 2.0 ** np.arange(-32, 100, 0.25)
 """The candidates, in units of one over the law's width."""

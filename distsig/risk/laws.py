@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
 
 
 def tail_sizes(levels: Sequence[float]) -> Floats:

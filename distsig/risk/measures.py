@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
@@ -16,8 +17,6 @@ from distsig.errors import InputError
 from distsig.risk.request import PORTFOLIO, Levels, Weights, grid_horizons, portfolio_shares
 from distsig.risk.tails import MEASURES, Sums, Tails
 from distsig.stats.quantiles import order_statistics
-
-Floats = NDArray[np.float64]
 
 
 def measure_risk(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import positive_number, whole_number
 from distsig.cube.execute import map_tasks
 from distsig.errors import DistsigWarning, InputError, listing
 from distsig.risk.outliers_result import AssetOutliers, OutlierResult
-from distsig.risk.outliers_search import Floats, Yardstick, best_partition, posterior_means
+from distsig.risk.outliers_search import Yardstick, best_partition, posterior_means
 from distsig.risk.returns import Observed, Returns
 
 THRESHOLD = 5.0
@@ -63,7 +64,7 @@ def plan_outliers(
     observed = Observed(history, window=window)
     series = [each.require(_FEWEST_RETURNS) for each in observed.returns()]
     measured = [(each, Yardstick.of(each.values, threshold)) for each in series]
-    return partial(_search, measured, threshold, seed, observed.notes)
+    return partial(_search, measured, threshold, seed, observed)
 
 
 def _chain(shared: tuple[Measured, int], task: tuple[int, int]) -> Floats:
@@ -73,7 +74,7 @@ def _chain(shared: tuple[Measured, int], task: tuple[int, int]) -> Floats:
     return posterior_means(yardstick.capped(returns.values), stream, index)
 
 
-def _search(measured: Measured, threshold: float, seed: int, notes: list[str]) -> OutlierResult:
+def _search(measured: Measured, threshold: float, seed: int, observed: Observed) -> OutlierResult:
     scores = [yardstick.capped(returns.values) for returns, yardstick in measured]
     suspect = [asset for asset, each in enumerate(scores) if np.abs(each).max() >= threshold]
     tasks = [(asset, index) for asset in suspect for index in range(_CHAINS)]
@@ -101,4 +102,4 @@ def _search(measured: Measured, threshold: float, seed: int, notes: list[str]) -
         assets[returns.asset] = AssetOutliers(returns, yardstick, apart)
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=3)
-    return OutlierResult(assets, threshold, seed, cautions, notes)
+    return OutlierResult(assets, threshold, seed, observed.cautions + cautions, observed.notes)

@@ -96,8 +96,7 @@ class OutlierResult(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "dates": self.dates,
-            "threshold": self.threshold,
-            "seed": self.seed,
+            "settings": {"threshold": self.threshold, "seed": self.seed},
             "assets": {name: each.to_dict() for name, each in self.assets.items()},
             "cautions": self.cautions,
             "notes": self.notes,

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.risk.ppm.gibbs import gibbs
-
-Floats = NDArray[np.float64]
 
 _TAU2 = 1000.0
 _PRIOR = {"m": 0.0, "tau2": _TAU2, "nu0": 2.01, "lambda0": 1.01}

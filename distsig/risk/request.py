@@ -4,27 +4,18 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distsig.core.checks import probability
+from distsig.core.checks import probability, several
 from distsig.cube.grid import TimeGrid, format_span
 from distsig.errors import DistsigWarning, InputError, suggest
 
 PORTFOLIO = "portfolio"
 Weights = Mapping[str, float] | Sequence[float]
 Levels = float | Sequence[float]
-
-
-def several(values: Any, name: str) -> list[Any]:
-    """One value or several, as a list."""
-    listed = [values] if isinstance(values, str) or not np.iterable(values) else list(values)
-    if not listed:
-        raise InputError(f"Give at least one {name}.")
-    return listed
 
 
 def confidence_levels(levels: Levels) -> list[float]:
@@ -69,6 +60,14 @@ def portfolio_shares(
         if weight and kinds[position] != "price":
             raise InputError(f"{name!r} is a level, not a price, so a portfolio cannot hold it.")
         shares[position] = weight
-    if abs(shares.sum() - 1) > 1e-6:
-        raise InputError(f"The weights sum to {shares.sum():.7g}; they must sum to 1.")
+    check_total(shares.sum())
     return shares
+
+
+def check_total(total: float) -> None:
+    """Refuse weights that do not sum to 1."""
+    if abs(total - 1) > 1e-6:
+        raise InputError(
+            f"The weights sum to {total:.7g}; they must sum to 1. Divide each position by the "
+            "capital, and hold any rest as cash: an asset whose price stands still."
+        )

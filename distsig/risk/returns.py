@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError
 from distsig.io.calendar import native_step, sample
 from distsig.io.history import read_history
+from distsig.io.remarks import remarks_on
 from distsig.risk.request import PORTFOLIO, Weights, portfolio_shares
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,8 @@ class Observed:
         self._assets, self._kinds = labelled_assets(history)
         self.step = native_step(history.indexes["date"])
         sampled = sample(history, self.step)
-        self.notes: list[str] = [*history.attrs.get("notes", ()), *sampled.notes()]
+        self.cautions, self.notes = remarks_on(history)
+        self.notes += sampled.notes()
         first = 0
         if window is not None:
             count, steps = self.steps(window, "window"), np.flatnonzero(np.diff(sampled.ticks) == 1)

@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from distsig.core.arrays import Floats, Ints
 from distsig.core.checks import probability
 from distsig.errors import DistsigWarning
 from distsig.io.display import figure, interval, percent
 from distsig.risk.request import Levels, confidence_levels
 from distsig.stats.quantiles import OfSeries, as_fraction
-from distsig.stats.sums import Floats, Ints, add_sums, column_sums, tail_sums
+from distsig.stats.sums import add_sums, column_sums, tail_sums
 
 MEASURES = ("value_at_risk", "expected_shortfall", "var_low", "var_high", "es_low", "es_high")
 Targets = tuple[Ints, Floats, Ints]

@@ -6,6 +6,7 @@ import xarray as xr
 
 from distsig.cube.reduce import analyse
 from distsig.cube.schema import check_cube
+from distsig.io.remarks import remarks_on
 from distsig.validation.options import Options, Pairing
 from distsig.validation.procedure import Validation
 from distsig.validation.result import ValidationResult
@@ -60,7 +61,7 @@ def validate(
     --------
     >>> import distsig
     >>> history = distsig.read_history("example:sp500")
-    >>> calm = distsig.models.GBM.fit(history, volatility=0.05)
+    >>> calm = distsig.models.GBM.fit(history, step="1mo", volatility=0.05)
     >>> validate(distsig.simulate(calm, paths=10_000, horizon="1y"), history).rejected
     True
     """
@@ -74,6 +75,6 @@ def validate(
         sample=sample,
         **levers,
     )
-    test = Validation(check_cube(cube)[1], history, options, cube.attrs.get("notes", ()))
+    test = Validation(check_cube(cube)[1], history, options, remarks_on(cube))
     result: ValidationResult = analyse(cube, [test.analysis()])[0]
     return result

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from distsig.core.arrays import Floats
 from distsig.signatures.features import Features
 from distsig.validation.combine import Part, strongest, tail_shares
 from distsig.validation.pool import Pool
-
-Floats = NDArray[np.float64]
 
 CO_MOVEMENT = "co-movement"
 MAX_PAIRS = 500

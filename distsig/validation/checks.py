@@ -1,21 +1,23 @@
 """The usual checks beside the test: distributions by horizon, correlations and stylised facts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
-from scipy import sparse, stats
+from scipy import sparse
 
+from distsig.core.arrays import Floats
 from distsig.core.files import PathLike
 from distsig.cube.grid import DAY, MONTH, QUARTER, YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
 from distsig.errors import InputError
-from distsig.io.results import records, save_result
+from distsig.io.remarks import remarks_on
+from distsig.io.results import Result, records
 from distsig.stats.stylised import estimators
 from distsig.validation import explain
 from distsig.validation.comparison import Comparison
@@ -24,7 +26,6 @@ from distsig.validation.options import Options, Pairing
 from distsig.validation.pool import POOL_VALUES, Design, Pool
 from distsig.validation.reference import MIN_WINDOWS
 
-Floats = NDArray[np.float64]
 FACT_BAND = (0.025, 0.5, 0.975)
 _HORIZONS = (5 * DAY, MONTH, QUARTER, YEAR, 3 * YEAR, 5 * YEAR, 10 * YEAR)
 _QUANTILES = {"q01": 0.01, "q05": 0.05, "median": 0.5, "q95": 0.95, "q99": 0.99}
@@ -33,7 +34,7 @@ _TABLES = ("horizons", "correlations", "criteria", "facts")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Checks:
+class Checks(Result):
     """Tables that describe; none of them decides the verdict.
 
     Attributes
@@ -53,28 +54,35 @@ class Checks:
     correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
     criteria: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
     facts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cautions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with None for a statistic that does not exist."""
         tables = {name: records(getattr(self, name)) for name in _TABLES}
-        return {**tables, "notes": list(self.notes)}
+        return {**tables, "cautions": list(self.cautions), "notes": list(self.notes)}
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a ``.json`` file, or all tables one below the other as ``.csv``."""
+    def to_frame(self) -> pd.DataFrame:
+        """All tables, one below the other."""
         stacked = pd.concat({name: getattr(self, name) for name in _TABLES}, names=["table"])
-        save_result(path, self.to_dict(), stacked.reset_index(level=0), overwrite=overwrite)
+        return stacked.reset_index(level=0)
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name in _TABLES[:3] if len(table := getattr(self, name))}
+        shown = {name: table for name in _TABLES[:3] if len(table := getattr(self, name))}
+        if "criteria" in shown:
+            outcome = self.criteria["met"].map({True: "met", False: "missed"})
+            shown["criteria"] = self.criteria.drop(columns="met").assign(outcome=outcome)
+        return shown
 
     def __repr__(self) -> str:
         style = {"index": False, "float_format": "{:.3g}".format, "na_rep": ""}
         tables = [f"{k.capitalize()}:\n{t.to_string(**style)}" for k, t in self._shown().items()]
-        return "\n\n".join([*tables, "\n".join(f"- {note}" for note in self.notes)]).rstrip()
+        said = [*(f"Caution: {text}" for text in self.cautions), *self.notes]
+        return "\n\n".join([*tables, "\n".join(f"- {text}" for text in said)]).rstrip()
 
     def _repr_html_(self) -> str:
-        return "".join(
+        doubts = "".join(f"<p><b>Caution:</b> {escape(text)}</p>" for text in self.cautions)
+        return doubts + "".join(
             f"<b>{name.capitalize()}</b>{table.to_html(index=False, float_format='{:.3g}'.format)}"
             for name, table in self._shown().items()
         )
@@ -106,7 +114,7 @@ def run_checks(
     options = Options(assets=assets, window=window, step=step, seed=seed)
     analysis = checks_analysis(check_cube(cube)[1], history, options, criteria)
     checks: Checks = analyse(cube, [analysis])[0]
-    return checks
+    return replace(checks, cautions=(*remarks_on(cube).cautions, *checks.cautions))
 
 
 def checks_analysis(
@@ -141,7 +149,8 @@ def _passes(design: Design | None, bounds: Analysis[Any] | None) -> Analysis[Che
     if bounds is not None:
         tables["criteria"], more = yield from bounds
         notes += more
-    return Checks(**tables, notes=tuple(notes))
+    cautions = design.comparison.observed.cautions if design else ()
+    return Checks(**tables, cautions=tuple(cautions), notes=tuple(notes))
 
 
 def _compared(pool: Pool) -> dict[str, pd.DataFrame]:
@@ -175,7 +184,9 @@ def _by_horizon(pool: Pool, history: Floats, runs: Floats) -> list[dict[str, Any
         samples = {side: _disjoint(moves, int(span / step)) for side, moves in sides.items()}
         if min(map(len, samples.values())) < MIN_WINDOWS:
             break
-        distance, p_value = stats.ks_2samp(*samples.values(), method="asymp")[:2]
+        from scipy.stats import ks_2samp  # slow to import
+
+        distance, p_value = ks_2samp(*samples.values(), method="asymp")[:2]
         for side, sample in samples.items():
             scores = (sample - sample.mean()) / (sample.std() if np.ptp(sample) > 1e-9 else np.nan)
             quantiles = np.quantile(sample, [*_QUANTILES.values()])

@@ -9,11 +9,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.validation.result import AssetTest
-
-Floats = NDArray[np.float64]
 
 
 def tail_shares(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from distsig.core.files import PathLike
 from distsig.cube.grid import format_span, parse_span
 from distsig.cube.reduce import Analysis
 from distsig.cube.schema import Layout
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.examples import PREFIX
 from distsig.io.tables.files import read_sheet
 from distsig.io.tables.numbers import Cell, as_label, is_missing, readings
@@ -109,7 +109,13 @@ def criteria_analysis(
         raise InputError("No criterion applies to these scenarios' assets and horizon.")
     beyond = dict.fromkeys(each.horizon for each in criteria if each not in reachable)
     notes = [f"The criteria at {', '.join(beyond)} lie beyond the scenarios, and are not checked."]
-    return _measure(layout, rows, notes * bool(beyond))
+    notes *= bool(beyond)
+    if len(prices) > 1 and not all(each.asset for each in reachable):
+        notes.append(
+            f"Criteria that name no asset are applied to each of {listing(prices)}, whatever kind "
+            "of asset they were written for. To check one alone, choose the assets to test."
+        )
+    return _measure(layout, rows, notes)
 
 
 def _measure(

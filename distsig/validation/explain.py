@@ -1,15 +1,14 @@
 """Why a history stands out: familiar properties beside the band that the scenarios give them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.grid import YEAR
 from distsig.validation.battery import MEANINGS, asset_pairs, size_scores, standardised
 from distsig.validation.findings import BAND, Property, UnusualWindow
 from distsig.validation.pool import Pool
 from distsig.validation.result import AssetTest
 
-Floats = NDArray[np.float64]
 _FLAT = 1e-4
 _SHOWN_WINDOWS = _SHOWN_REASONS = 3
 _ROUNDING = 1e-9  # a variance this small, where the history's is 1

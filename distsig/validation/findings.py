@@ -9,7 +9,7 @@ _WORDING = {
     "average change": "the average change a year",
     "volatility": "the volatility",
     "typical volatility": "the volatility of a typical window",
-    "volatility of volatility": "the spread of log-volatility between windows (its clustering)",
+    "volatility of volatility": "the volatility of volatility (its clustering into windows)",
     "volatility timing": "the share of variance in the first half of a window (its timing)",
     "volatility clustering": "the volatility clustering (correlation of consecutive moves' sizes)",
     "kurtosis": "the kurtosis (fat tails)",
@@ -58,7 +58,7 @@ class Property:
         return (
             f"{self.asset}: {_WORDING.get(self.name, 'the ' + self.name)} is "
             f"{self.spell(self.history)} in the history, but {self.spell(self.low)} to "
-            f"{self.spell(self.high)} in the scenarios."
+            f"{self.spell(self.high)} in the scenarios ({BAND:.0%} band)."
         )
 
 

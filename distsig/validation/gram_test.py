@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.reduce import Reduction
 from distsig.signatures.gram import sum_blocks
 from distsig.signatures.path_kernels import GaussianKernel, PathKernel, SignatureKernel
@@ -19,7 +20,6 @@ from distsig.validation.pool import Pool
 from distsig.validation.truncated import Group, rescaled
 from distsig.validation.windows import Cutting
 
-Floats = NDArray[np.float64]
 GRAM_WINDOWS = 4000
 _PIECE_WINDOWS = 2048
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.signatures.features import Features
 from distsig.signatures.transforms import find_transform
 from distsig.validation.options import Options
 
-Floats = NDArray[np.float64]
 MAX_FEATURES = 1100
 VOLATILITY_POINTS = 12
 _NORM_LIMIT = 4.0  # M, with a = 1, in Example 4 of Chevyrev and Oberhauser (2022)

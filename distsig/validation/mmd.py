@@ -7,9 +7,9 @@ distribution follow from each sample's mean and scatter matrix.
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.stats.moments import Moments
 
-Floats = NDArray[np.float64]
 _NEGLIGIBLE = 1e-9
 
 

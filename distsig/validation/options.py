@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-import numpy as np
-
-from distsig.core.checks import one_of, positive_number, probability, whole_number
+from distsig.core.checks import one_of, positive_number, probability, switch, whole_number
 from distsig.errors import InputError, listing, suggest
 from distsig.signatures.path_kernels import KERNELS
 
@@ -34,13 +32,6 @@ _LEVERS: dict[str, Any] = {
 _VOTE_LEVERS = ("drop_level_one", "joint", "engine")
 _TRUNCATION_LEVERS = ("depth", "log_signature", "drop_level_one", "normalise", "engine")
 _SWITCHES = ("log_signature", "drop_level_one", "normalise", "joint")
-
-
-def switch(name: str, value: object) -> bool:
-    """True or false and nothing else, since the text "no" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
-    return bool(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +77,9 @@ class Options:
         if significance < LEAST_SIGNIFICANCE:
             raise InputError(f"A significance of {significance:g} is too small to resolve.")
         touched = [name for name in _LEVERS if getattr(self, name) is not None]
-        method = one_of("method", self.method or ("signature" if touched else "battery"), METHODS)
+        # Every method resamples, so to say so changes nothing.
+        pulled = [name for name in touched if (name, self.null) != ("null", "resampling")]
+        method = one_of("method", self.method or ("signature" if pulled else "battery"), METHODS)
         levers = {"battery": (), "vote": _VOTE_LEVERS, "signature": tuple(_LEVERS)}[method]
         defaults = dict(_LEVERS)
         if self.kernel in KERNELS:
@@ -95,7 +88,7 @@ class Options:
                 levers = tuple(name for name in levers if name not in _TRUNCATION_LEVERS)
         if self.kernel not in ("rbf", "pde-rbf"):
             levers = tuple(name for name in levers if name != "bandwidth")
-        if idle := [name for name in touched if name not in levers]:
+        if idle := [name for name in pulled if name not in levers]:
             what = (
                 f"method {method!r}"
                 if method != "signature"

@@ -15,11 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from distsig.core.arrays import Floats, Ints
 from distsig.validation.comparison import Comparison
 from distsig.validation.windows import Gather, choose_paths, on_ticks
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 RESAMPLES = 1999
 POOL_WINDOWS = 20_000

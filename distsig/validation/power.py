@@ -9,15 +9,14 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import binomtest
 
-from distsig.core.checks import probability, whole_number
+from distsig.core.checks import probability, several, switch, whole_number
 from distsig.cube.execute import computing_with, map_tasks
 from distsig.cube.grid import YEAR, TimeGrid, format_span, parse_span
 from distsig.cube.reduce import analyse
 from distsig.cube.schema import check_cube
-from distsig.errors import InputError
 from distsig.models.base import Model
 from distsig.models.simulation import simulate
-from distsig.validation.options import Options, switch
+from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
 
 MAX_REPLICATIONS = 1_000_000
@@ -64,9 +63,9 @@ def measure_power(
     model: Model,
     truth: Model | None = None,
     *,
-    windows: int | Sequence[int] = 30,
+    history_windows: int | Sequence[int] = 30,
     replications: int = 1000,
-    levels: float | Sequence[float] = (0.01, 0.05),
+    significance: float | Sequence[float] = (0.01, 0.05),
     paths: int = 1000,
     horizon: str = "1y",
     step: str = "1mo",
@@ -80,11 +79,11 @@ def measure_power(
     model, truth
         What draws the scenarios, and what draws the histories. Without `truth` the model is
         right, and the result is the test's size.
-    windows
+    history_windows
         The lengths of history to try, in windows, which are years unless `window` says otherwise.
     replications
         For each length. Each draws new scenarios and a new history.
-    levels
+    significance
         The significance levels. All are read from one p-value, whose null is built for the lowest.
     paths, horizon, step
         The size of each scenario set.
@@ -103,17 +102,15 @@ def measure_power(
     --------
     >>> from distsig.models import GBM
     >>> model = GBM(assets="equity", drift=0.07, volatility=0.16)
-    >>> study = measure_power(model, model.replace(volatility=0.3), replications=10, levels=0.01)
-    >>> study[["windows", "rate", "low", "high"]].round(2)
-       windows  rate   low  high
-    0       30   1.0  0.69   1.0
+    >>> truth = model.replace(volatility=0.3)
+    >>> study = measure_power(model, truth, replications=10, significance=0.01)
+    >>> study[["history_windows", "rate", "low", "high"]].round(2)
+       history_windows  rate   low  high
+    0               30   1.0  0.69   1.0
     """
-    lengths = [whole_number("windows", each, minimum=1) for each in np.ravel(windows).tolist()]
-    chosen = [probability("level", each) for each in np.ravel(levels).tolist()]
-    if not (lengths and chosen):
-        raise InputError("Give at least one value for each of 'windows' and 'levels'.")
-    if "significance" in options:
-        raise InputError("A study takes its significance from 'levels'. Give that instead.")
+    lengths = several(history_windows, "number of history_windows")
+    lengths = [whole_number("history_windows", each, minimum=1) for each in lengths]
+    chosen = [probability("significance", each) for each in several(significance, "significance")]
     count = whole_number("replications", replications, minimum=1, maximum=MAX_REPLICATIONS)
     grid = TimeGrid.spanning(horizon, step)
     options["window"] = options.get("window") or format_span(min(YEAR, grid.horizon))
@@ -137,5 +134,13 @@ def measure_power(
             rejections = int((p_values <= level).sum())
             low, high = binomtest(rejections, count).proportion_ci()
             rows.append((m, level, count, rejections, rejections / count, low, high))
-    columns = ["windows", "level", "replications", "rejections", "rate", "low", "high"]
+    columns = [
+        "history_windows",
+        "significance",
+        "replications",
+        "rejections",
+        "rate",
+        "low",
+        "high",
+    ]
     return pd.DataFrame(rows, columns=columns)

@@ -1,7 +1,6 @@
 """A validation from its options to its result, whatever the method."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from distsig.cube.grid import format_span
 from distsig.cube.reduce import Analysis, Together
 from distsig.cube.schema import Layout
 from distsig.errors import InputError
+from distsig.io.remarks import Remarks
 from distsig.signatures.transforms import find_transform
 from distsig.stats.moments import Moments
 from distsig.validation import battery, explain, gram_test, mmd, truncated
@@ -25,6 +25,7 @@ Tests = tuple[AssetTest, ...]
 JOINT = "all assets"
 _VOTE_WINDOWS = 5000
 _WIDE_DISPERSION = 3.0
+_FEW_BEYOND = 5  # pseudo-histories beyond the threshold
 _FLATTERY = (
     "Scenarios that are not rejected are not thereby right, and a model fitted to this same "
     "history is flattered by it."
@@ -35,10 +36,12 @@ class Validation:
     """A test that has checked its inputs and read the history, but not yet the scenarios."""
 
     def __init__(
-        self, layout: Layout, history: Any, options: Options, notes: Sequence[str] = ()
+        self, layout: Layout, history: Any, options: Options, remarks: Remarks | None = None
     ) -> None:
         self._options = options = options.settled()
         self._comparison = comparison = Comparison.of(layout, history, options)
+        cautions, notes = remarks or Remarks([], [])
+        self._doubts = list(dict.fromkeys([*cautions, *comparison.observed.cautions]))
         self._notes = [*notes, *comparison.notes()]
         every = tuple(range(len(comparison.assets)))
         groups = [every] if options.joint else [(i,) for i in every]
@@ -174,17 +177,29 @@ class Validation:
         )
 
     def _cautions(self, pool: Pool, tests: Tests, draws: int) -> list[str]:
-        cautions = []
+        cautions, level = list(self._doubts), self._options.significance
         if self._design.run == 1 and self._options.null != "spectral":
             # A tiny pool has fewer different splits than there are draws.
             draws = min(draws, math.comb(pool.m + pool.n, min(pool.m, pool.n, 20)) - 1)
         shares = len(tests) if self._options.method == "vote" else 1
-        unreachable = shares / (draws + 1) > self._options.significance
+        unreachable = shares / (draws + 1) > level
         if unreachable and not any(test.rejected for test in tests):
             cautions.append(
                 f"With only {draws:,} pseudo-histories no p-value can reach the level, so nothing "
                 "could have been rejected. Use more paths, or a larger 'sample'."
             )
+        elif (draws + 1) * level < _FEW_BEYOND:
+            cautions.append(
+                f"With only {draws:,} pseudo-histories no p-value is below {1 / (draws + 1):.2g}, "
+                "so faults can pass that more paths would show."
+            )
+        elif self._options.method != "vote":
+            p_value = min(test.adjusted_p_value for test in tests)
+            if abs(p_value - level) < 2 * math.sqrt(level * (1 - level) / draws):
+                cautions.append(
+                    "The p-value is within its own sampling error of the level, so another seed "
+                    "could change the verdict."
+                )
         # An erratic history lowers the unbiased statistic, which must not pass for a good fit.
         wide = [
             f"{test.asset!r} ({test.dispersion:.3g} times)"

@@ -16,6 +16,7 @@ from distsig.cube.schema import Layout, check_cube, labelled_assets, matching
 from distsig.errors import InputError, listing, suggest
 from distsig.io.calendar import native_step, sample, shared_step
 from distsig.io.history import read_history
+from distsig.io.remarks import remarks_on
 from distsig.validation.options import Pairing
 from distsig.validation.windows import Cutting, Gather, choose_paths
 
@@ -35,6 +36,7 @@ class Observed:
     labels: list[str]
     span: tuple[str, str] | None
     notes: list[str]
+    cautions: Sequence[str] = ()
 
     @property
     def windows_a_path(self) -> int:
@@ -114,12 +116,20 @@ class Reference:
         check_enough("The history is too short", len(starts), step * steps, sampled.notes())
         values = sampled.values[np.add.outer(starts, np.arange(steps + 1))]
         days = sampled.dates.strftime("%Y-%m-%d")
+        cautions, notes = remarks_on(self._data)
+        idle = [name for i, name in enumerate(self.assets) if i not in cutting.positions]
+        if idle and any(note.startswith("Joined on") for note in notes):
+            notes.append(
+                f"The history keeps only dates that it shares with {listing(idle)}, although that "
+                "is not tested. Leave it out to use every date."
+            )
         return Observed(
             cutting.windows(values, tuple(range(len(cutting.kinds)))),
             1,
             [f"{days[start]} to {days[start + steps]}" for start in starts],
             (days[starts[0]], days[starts[-1] + steps]),
-            [*self._data.attrs["notes"], *sampled.notes()],
+            [*notes, *sampled.notes()],
+            cautions,
         )
 
     def _from_paths(self, layout: Layout, cutting: Cutting, step: Fraction, seed: int) -> Observed:
@@ -132,12 +142,12 @@ class Reference:
         gather = Gather(replace(cutting, stride=stride), paths, used)
         values = np.concatenate(analyse(self._data, [_one_pass(gather)])[0])
         every = tuple(range(len(cutting.kinds)))
-        notes = []
-        if len(paths) * used < layout.paths * each:
-            notes = [f"Took {len(paths) * used:,} of the {layout.paths * each:,} observed windows."]
+        cautions, notes = remarks_on(self._data)
+        if (taken := len(paths) * used) < layout.paths * each:
+            notes.append(f"Took {taken:,} of the {layout.paths * each:,} observed windows.")
         labels = [f"path {path}, window {i + 1}" for path in paths for i in range(used)]
         windows = replace(cutting, positions=every).windows(values, every)
-        return Observed(windows, len(paths), labels, None, notes)
+        return Observed(windows, len(paths), labels, None, notes, cautions)
 
 
 def _one_pass(gather: Gather) -> Analysis[list[NDArray[Any]]]:

@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike
 from distsig.errors import listing
-from distsig.io.results import save_result
+from distsig.io.results import Result
 from distsig.validation.findings import Property, UnusualWindow
+
+_METHODS = {
+    "battery": "The default battery",
+    "signature": "A single signature test, not the default battery",
+    "vote": "A vote of signature tests",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +61,7 @@ def format_p(p_value: float) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class ValidationResult:
+class ValidationResult(Result):
     """Whether the history could have come from the law of the scenarios.
 
     Attributes
@@ -130,8 +135,9 @@ class ValidationResult:
         window, step = self.settings["window"], self.settings["step"]
         span = " ({} to {})".format(*self.history_span) if self.history_span else ""
         return (
-            f"{self.history_windows:,} windows of history{span} against {self.scenario_windows:,} "
-            f"of scenarios, each {window} long in steps of {step}."
+            f"{_METHODS[self.settings['method']]}, on {self.history_windows:,} windows of history"
+            f"{span} against {self.scenario_windows:,} of scenarios, each {window} long in steps "
+            f"of {step}."
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -148,10 +154,6 @@ class ValidationResult:
             "properties": [{**vars(each), "outside": each.outside} for each in self.properties],
             "unusual_windows": [dict(vars(each)) for each in self.unusual_windows],
         }
-
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a ``.json`` or ``.csv`` file."""
-        save_result(path, self.to_dict(), self.to_frame(), overwrite=overwrite)
 
     def _headline(self) -> str:
         return (

@@ -15,6 +15,7 @@ from distsig.cube.reduce import Analysis, Reduction, analyse
 from distsig.cube.schema import check_cube
 from distsig.errors import InputError
 from distsig.io.display import Block, Remark, Table, figure, remarks
+from distsig.io.remarks import Remarks, remarks_on
 from distsig.io.results import Result, records
 from distsig.io.track import Track
 from distsig.stats import scattering
@@ -35,6 +36,7 @@ class Spectra(Result):
     """Every coefficient of every path. Scales count from 1; the last is the low-pass channel."""
     curves: pd.DataFrame
     """The curves that are drawn: the mean over the paths, and the range of 95% of them."""
+    cautions: list[str]
     notes: list[str]
 
     def to_frame(self) -> pd.DataFrame:
@@ -56,6 +58,7 @@ class Spectra(Result):
             "paths": self.coefficients.sizes["path"],
             "coefficients": records(self.to_frame()),
             "curves": records(self.curves),
+            "cautions": self.cautions,
             "notes": self.notes,
         }
 
@@ -75,7 +78,7 @@ class Spectra(Result):
         wide = wide.reindex(columns=list(names))
         rows = [[str(x), *(figure(v, ".4f") for v in row)] for x, *row in wide.itertuples()]
         table = Table(["Scale or ratio", *names.values()], rows, labels=0)
-        return [self._opening(), table, *remarks([], self.notes)]
+        return [self._opening(), table, *remarks(self.cautions, self.notes)]
 
 
 def scattering_spectra(
@@ -109,13 +112,15 @@ def scattering_spectra(
         paths = min(_MOST_PATHS, max(1, _SAMPLE_VALUES // steps))
         work = _Measure(column, layout.kinds[column], _scales(scales, steps), paths)
         found = analyse(cube, [work.analysis()])[0]
-        return _result(layout.assets[column], layout.grid.step, steps, found, [])
+        return _result(layout.assets[column], layout.grid.step, steps, found, remarks_on(cube))
     track = Track.of(source, asset=asset)
     if asset not in (None, track.asset):
         raise InputError(f"The history has no asset {asset!r}, only {track.asset!r}.")
     returns = np.concatenate([np.diff(track.values[run]) for run in track.runs])
     found = [scattering.coefficients(returns[None], _scales(scales, len(returns)))]
-    return _result(track.asset, track.step, len(returns), found, track.notes)
+    return _result(
+        track.asset, track.step, len(returns), found, Remarks(track.cautions, track.notes)
+    )
 
 
 def _scales(scales: int | None, returns: int) -> int:
@@ -144,7 +149,7 @@ class _Measure(Reduction[list[Coefficients]]):
 
 
 def _result(
-    asset: str, step: Fraction, returns: int, parts: list[Coefficients], notes: list[str]
+    asset: str, step: Fraction, returns: int, parts: list[Coefficients], said: Remarks
 ) -> Spectra:
     found = Coefficients(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
     if not (found.phi2.sum(axis=1) > 1e-24).all():
@@ -167,4 +172,4 @@ def _result(
         low, high = np.quantile(values, [0.025, 0.975], axis=0)
         columns = {"curve": name, "x": x, "mean": values.mean(axis=0), "low": low, "high": high}
         tables.append(pd.DataFrame(columns))
-    return Spectra(asset, step, returns, dataset, pd.concat(tables, ignore_index=True), notes)
+    return Spectra(asset, step, returns, dataset, pd.concat(tables, ignore_index=True), *said)

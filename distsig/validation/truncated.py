@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.reduce import Reduction
 from distsig.errors import InputError
 from distsig.signatures.transforms import TRANSFORMS
@@ -22,7 +23,6 @@ from distsig.validation.pool import Pool
 from distsig.validation.result import AssetTest
 from distsig.validation.windows import Cutting
 
-Floats = NDArray[np.float64]
 Group = tuple[int, ...]
 SPECTRAL_DRAWS = 100_000
 _PIECE_VALUES = 2**17  # a block is worked through in pieces that stay in the cache

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.reduce import Reduction
 
-Floats = NDArray[np.float64]
 _TICK_ROUNDING = 1e-4  # of the largest move
 
 

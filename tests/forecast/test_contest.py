@@ -105,7 +105,7 @@ def every_model(table, models, library=None, **options):
         horizons="5d",
         models=[brief if name == "lstm" else name for name in models],
         library=library and distsig.Shadowing(library[0], bandwidth=0.6, neighbours=300),
-        windows=["5d", "40d"],
+        signature_windows=["5d", "40d"],
         folds=2,
         **options,
     )
@@ -178,7 +178,7 @@ def test_a_model_that_fails_is_shown_with_the_reason(history):
 
 def test_forecasts_are_floored_and_the_worst_are_told_from_har(history):
     with pytest.warns(DistsigWarning, match="over 3 times"):
-        result = forecast_volatility(history, models=[Moody(-1.0), "pdv"], loss="qlike")
+        result = forecast_volatility(history, models=[Moody(-1.0), "pdv"], score="qlike")
     so_far = (np.log(history.to_pandas()["sp500"]).diff() ** 2 * 252).expanding().mean() ** 0.5
     found = series(result, "Moody")
     np.testing.assert_allclose(found, 0.1 * so_far[found.index])
@@ -189,7 +189,7 @@ def test_forecasts_are_floored_and_the_worst_are_told_from_har(history):
 
 def test_own_estimators_get_a_seed_and_a_gap_and_stay_as_they_were(history):
     def run(*models):
-        return forecast_volatility(history, models=models, windows="5d", folds=2)
+        return forecast_volatility(history, models=models, signature_windows="5d", folds=2)
 
     trees = ExtraTreesRegressor(3)
     assert run(trees).to_dict() == run(trees).to_dict()
@@ -227,6 +227,7 @@ def test_each_asset_has_the_contest_that_it_would_have_alone():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:On .* date")
+@pytest.mark.beyond_ci
 def test_tuned_shadowing_forecasts_its_own_process_well():
     model = distsig.models.PDV(assets="equity", beta0=0.04, beta1=-0.1, beta2=0.75)
     cube = distsig.simulate(model, paths=301, horizon="30y", step="1d").compute()
@@ -282,7 +283,7 @@ def test_a_monthly_history():
         ({"models": [Moody(), Moody()]}, "'Moody' is taken"),
         ({"models": [Moody]}, "an instance"),
         ({"depth": 5}, "Lower the depth"),
-        ({"loss": "qlik"}, "Did you mean 'qlike'"),
+        ({"score": "qlik"}, "Did you mean 'qlike'"),
     ],
 )
 def test_bad_requests(history, options, message):

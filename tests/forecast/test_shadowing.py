@@ -52,7 +52,7 @@ def test_many_dates_in_a_pass_give_what_one_does(history, shadowing, client):
     assert found.sizes["date"] > 100
     row = found.isel(date=40)
     shadows = shadowing.futures(history, horizon="10d", date=row["date"].values)
-    assert row["mean"] == shadows.mean(last_return)
+    assert row["expected"] == shadows.mean(last_return)
     assert row["quantiles"].sel(quantile=0.05) == shadows.quantile(last_return, 0.05)
     assert row["effective_size"] == shadows.effective_size
 
@@ -73,7 +73,9 @@ def test_on_gbm_the_conditional_risk_is_the_closed_form(history):
 def test_equal_weights_give_the_figures_of_measure_risk(library, history):
     shadows = Shadowing(library, bandwidth=1e12, neighbours=1000).futures(history, horizon="5d")
     ours = shadows.risk(levels=[0.99, 0.9755])
-    exact = distsig.measure_risk(shadows.to_scenarios(1000), levels=[0.99, 0.9755], horizons="5d")
+    with pytest.warns(DistsigWarning, match="too narrow"):  # neighbouring windows overlap
+        cube = shadows.to_scenarios(paths=1000)
+    exact = distsig.measure_risk(cube, levels=[0.99, 0.9755], horizons="5d")
     for name in ("value_at_risk", "expected_shortfall"):
         np.testing.assert_allclose(ours[name], exact[name].values.ravel(), rtol=1e-9)
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,49 +7,20 @@ import pandas as pd
 import pytest
 
 from distsig import DistsigWarning, InputError, calibrate_smile, option_prices
-from distsig.models import ExpOU, Heston, LinearExpOU, SteinStein, load_model
+from distsig.io.display import Remark
+from distsig.models import ExpOU, LinearExpOU, SteinStein, load_model
 from distsig.pricing.calibration.cumulants import ERRORS, SHAPE, fit_shapes, parabola
 from distsig.pricing.calibration.space import MODELS, Space
+from distsig.report.calibration_section import calibration_section
 from tests.helpers import SIGMAS, assert_mean
+from tests.pricing.surfaces import TRUE, assert_recovers, cboe, surface
 
-TRUE = Heston(
-    initial_variance=0.03, long_run_variance=0.05, reversion=2, vol_of_vol=0.6, correlation=-0.7
-)
 ON_OU = {"volatility": 0.25, "reversion": 4, "vol_of_vol": 1.5, "correlation": -0.6}
-TODAY = pd.Timestamp("2024-03-01")
-
-
-def surface(model=TRUE, days=(28, 91, 364), strikes=9):
-    """Options on a spot of 100, with a rate of 4% and dividends of 1%."""
-    parts = []
-    for ahead in days:
-        years = ahead / 365.25
-        struck = (100 * np.exp(np.linspace(-0.3, 0.2, strikes) * years**0.5)).round(1)
-        prices = option_prices(
-            model.replace(initial=100), struck, years, rate=0.04, dividend_yield=0.01, seed=1
-        )
-        known = {"years": years, "forward": 100 * np.exp(0.03 * years)}
-        parts.append(prices.assign(expiry=TODAY + pd.Timedelta(days=ahead), **known))
-    return pd.concat(parts, ignore_index=True)
 
 
 @pytest.fixture(scope="module")
 def table():
     return surface()
-
-
-def cboe(table, stamp="March 2, 2024 at 8:09 PM EST"):
-    lines = ["", "Index,Last: 100,Change: 1", f'"Date: {stamp}",Bid: 99']
-    lines.append("Expiration Date,Calls,Last Sale,Bid,Ask,IV,Strike,Puts,Last Sale,Bid,Ask,IV")
-    for row in table.itertuples():
-        call, put = (f"SPXW24X0,0,{p - 1e-3:.9f},{p + 1e-3:.9f},0.5" for p in (row.call, row.put))
-        lines.append(f"{row.expiry:%a %b %d %Y},{call},{row.strike},{put}")
-    return "\n".join(lines) + "\n"
-
-
-def assert_recovers(result, model, tolerance=1e-4):
-    for name, value, _ in result.parameters.itertuples(index=False):
-        assert value == pytest.approx(getattr(model, name), rel=tolerance), name
 
 
 @pytest.mark.parametrize("kind", [SteinStein, LinearExpOU])
@@ -67,60 +39,15 @@ def test_monte_carlo_recovers_the_exponential_model():
     assert result.rmse < 0.003
 
 
-def test_every_layout_gives_the_same_model(table, tmp_path):
-    (tmp_path / "chain.csv").write_text(cboe(table))
-    long = table.melt(["expiry", "strike"], ["call", "put"], "type", "price").assign(date=TODAY)
-    vols = table[["strike", "forward"]].assign(Texp=table["years"])
-    spread = {"Bid": table["volatility"] - 0.002, "Ask": table["volatility"] + 0.002}
-    dated = table[["expiry", "strike", "forward"]].assign(iv=table["volatility"])
-    calls = table[["strike", "forward"]].assign(days=365.25 * table["years"], rate=0.04)
-    layouts = [
-        (tmp_path / "chain.csv", {}),
-        (long, {}),
-        (pd.concat([long.assign(date=TODAY.replace(day=4)), long]), {"date": "2024-03-01"}),
-        (vols.assign(**spread), {"quoted": "volatility"}),
-        (vols.assign(**spread, strike=50 * vols["strike"], forward=50 * vols["forward"]), {}),
-        (dated, {"date": TODAY}),
-        (calls.assign(price=table["call"]), {}),
-    ]
-    for source, options in layouts:
-        result = calibrate_smile(source, **options)
-        assert_recovers(result, TRUE)
-        np.testing.assert_allclose(result.quotes["market"], table["volatility"], atol=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("stamp", "days"),
-    [
-        ("March 1, 2024 at 10:00 AM EST", 28.25),
-        ("March 4 2024, 8:00 AM ET", 28),
-        ("Mar 01 2024", 28),
-    ],
-)
-def test_a_chain_is_dated_when_the_market_last_traded(table, tmp_path, stamp, days):
-    (tmp_path / "chain.csv").write_text(cboe(table, stamp))
-    result = calibrate_smile(tmp_path / "chain.csv")
-    assert (result.date, result.quotes["years"][0]) == ("2024-03-01", pytest.approx(days / 365.25))
-
-
-def test_each_dropped_quote_has_its_reason(table):
-    good = table[["years", "strike", "forward"]].assign(
-        bid_iv=table["volatility"] - 0.002, ask_iv=table["volatility"] + 0.002
-    )
-    faults = {
-        "expire too soon": {"years": 0.01},
-        "lack a bid or an ask": {"bid_iv": np.nan},
-        "have a bid above the ask": {"bid_iv": 0.9},
-        "repeat another": {},
-        "have no forward or spot, nor puts and calls to give one": {"forward": None, "strike": 95},
-        "lie beyond 3 standard deviations": {"strike": 50},
-        "have a spread of over a quarter of their volatility": {"ask_iv": 0.9},
-        "are of an expiry with under 3 strikes": {"years": 2},
-    }
-    result = calibrate_smile(pd.concat([good, *(good[:1].assign(**f) for f in faults.values())]))
-    assert result.dropped["reason"].tolist() == list(faults)
-    assert len(result.to_frame()) == len(good) + len(faults)
-    assert_recovers(result, TRUE)
+@pytest.mark.slow
+def test_the_exponential_models_errors_cover_its_monte_carlo():
+    model = ExpOU(**ON_OU, initial_volatility=0.18)
+    quotes, scores = surface(model, days=(28, 91, 182), strikes=5), []
+    for seed in range(2, 14):  # the quotes have seed 1, and a quarter of a fit's sampling variance
+        found = calibrate_smile(quotes, model="exp-ou", seed=seed).parameters
+        scores.append([(v - getattr(model, name)) / e for name, v, e in found.to_numpy()])
+    assert np.abs(scores).max() < SIGMAS * 1.25**0.5
+    assert np.abs(np.log(np.std(scores, axis=0, ddof=1))).max() < SIGMAS / np.sqrt(2 * 11)
 
 
 @pytest.mark.slow
@@ -205,26 +132,6 @@ def test_a_fit_that_says_little_says_so(table):
         calibrate_smile(table[:9])
 
 
-@pytest.mark.parametrize(
-    ("change", "options", "message"),
-    [
-        (lambda t: t.drop(columns="strike"), {}, "needs the columns"),
-        (lambda t: t.drop(columns="years"), {}, "Give it with --date"),
-        (lambda t: t.drop(columns="forward"), {}, "No quote is left to fit: 27 have no forward"),
-        (lambda t: t.assign(volatility=100 * t["volatility"]), {}, "write a volatility of 20%"),
-        (lambda t: t.assign(bid=t["volatility"], ask=t["volatility"]), {}, "Say which"),
-        (lambda t: t.assign(bid=0.2, ask=0.21), {"quoted": "price"}, "below their intrinsic"),
-        (lambda t: t.assign(date=t["expiry"]), {}, "Choose one with --date"),
-        (lambda t: t.drop(columns="years").assign(expiry=3), {}, "'years' or 'days'"),
-        (lambda t: t[:9], {"method": "cumulants"}, "needs two expiries"),
-        (lambda t: t, {"model": "hestn"}, "Did you mean 'heston'"),
-    ],
-)
-def test_bad_quotes(table, change, options, message):
-    with pytest.raises(InputError, match=message):
-        calibrate_smile(change(table), **options)
-
-
 def test_the_command(distsig_cli, table):
     Path("chain.csv").write_text(cboe(table))
     given = "smile", "--quotes", "chain.csv", "--model", "heston"
@@ -239,5 +146,51 @@ def test_the_command(distsig_cli, table):
 
 @pytest.mark.parametrize("name", ["cboe_spx_20220204.csv", "spx_ivol_20230215.csv"])
 def test_the_published_chains(reference_data, name):
-    result = calibrate_smile(reference_data / "options" / name)
+    with pytest.warns(DistsigWarning, match="poor at [1-9] of 4. expiries"):
+        result = calibrate_smile(reference_data / "options" / name)
     assert (result.rmse < 0.01, len(result.quotes) > 4000) == (True, True)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_corners_of_the_search_are_models(name):
+    space = Space(MODELS[name], free_start=True)
+    for corner in space.bounds:
+        found = [getattr(space.model(corner), each) for each in space.names]
+        np.testing.assert_allclose(found, space.values(corner), rtol=1e-12)
+
+
+def test_an_expiry_that_is_missed_is_named_though_the_whole_fits():
+    far = surface(days=[1461], strikes=3)
+    quotes = pd.concat([surface(strikes=40), far.assign(volatility=0.8 * far["volatility"])])
+    with pytest.warns(DistsigWarning, match="poor at 1 of 4 expiries.*2028-03-01"):
+        assert calibrate_smile(quotes).rmse < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::distsig.DistsigWarning")
+def test_a_smile_too_steep_for_the_expansion_gives_no_cumulants():
+    mild = SteinStein(volatility=0.15, reversion=3, vol_of_vol=0.3, correlation=-0.4)
+    quotes = surface(mild, strikes=21)
+    steep = 0.15 - 0.4 * np.log(quotes["strike"] / quotes["forward"])
+    quotes["volatility"] = quotes["volatility"].where(quotes["years"] < 0.5, steep)
+    result = calibrate_smile(quotes, model=mild.name, method="cumulants")
+    assert result.cumulants["expiry"].tolist() == ["2024-03-29", "2024-05-31"]
+    assert "Only 2 of 3 expiries were fitted, the last at 0.25 years" in result.cautions[0]
+    assert "cumulants of 2 expiries" in str(result)
+
+
+@pytest.mark.filterwarnings("ignore::distsig.DistsigWarning")
+@pytest.mark.parametrize(("rows", "plots"), [(9, 1), (27, 5)])
+def test_the_report_has_its_cautions_above_the_charts(table, rows, plots):
+    result = replace(calibrate_smile(table[:rows]), cautions=["Mind this."])
+    section = calibration_section(result)
+    assert section.blocks[2] == Remark("Mind this.", caution=True)
+    assert len(section.plots) == plots
+
+
+@pytest.mark.filterwarnings("ignore::distsig.DistsigWarning")
+def test_cumulants_whose_model_cannot_price_a_far_expiry():
+    model = LinearExpOU(volatility=0.3, reversion=0.2, vol_of_vol=1.2, correlation=0)
+    far = surface(days=[10_000], strikes=3)
+    quotes = pd.concat([surface(model, days=(14, 28, 56), strikes=15), far])
+    with pytest.raises(InputError, match="Leave the longest out"):
+        calibrate_smile(quotes, model=model.name, method="cumulants")

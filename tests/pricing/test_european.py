@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsig
-from distsig import InputError, option_prices
+from distsig import DistsigWarning, InputError, option_prices
 from distsig.models import GBM, ExpOU, Heston, LinearExpOU, SteinStein
 from tests.helpers import assert_mean
 
@@ -92,9 +92,15 @@ def test_prices_agree_with_simulated_payoffs(kind):
         (ExpOU(**ON_OU | {"correlation": 0.3}), {}, "no martingale"),
         (SteinStein(**ON_OU), {"rate": 3}, "a fraction"),
         (SteinStein(**ON_OU), {"strikes": [100, -1]}, "positive"),
-        (SteinStein(**ON_OU), {"maturity": 365}, "For days"),
+        (SteinStein(**ON_OU), {"maturity": 365}, "For trading days"),
     ],
 )
 def test_bad_requests(model, options, message):
     with pytest.raises(InputError, match=message):
         option_prices(model, **{"strikes": 100, "maturity": "1y", **options})
+
+
+def test_strikes_in_other_units_than_the_spot_are_pointed_out():
+    calibrated = SteinStein(**ON_OU | {"initial": 1})
+    with pytest.warns(DistsigWarning, match="The forward is 1, .*initial="):
+        option_prices(calibrated, [4400, 4500], "3mo")

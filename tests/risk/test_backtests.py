@@ -126,7 +126,7 @@ def test_no_exceptions_is_an_ordinary_result():
     [
         ({"window": 300, "periods": 200}, "need 500 returns, but the history has 400"),
         ({"window": "50d"}, "at least 100"),
-        ({"periods": "1y"}, "periods must be a whole number"),
+        ({"periods": "many"}, "periods 'many' is not a span"),
         ({"methods": "garch"}, "Choose from"),
     ],
 )

@@ -136,8 +136,8 @@ def test_bayesian_figures_are_those_of_the_draws_on_threads_and_on_a_cluster(cli
     history, options = daily_history(RETURNS), {"levels": 0.95, "seed": 4, **QUICK}
     found = estimate_risk(history, methods=["sigma-ppm", "normal"], **options).measures
     with dask.config.set(scheduler="sync"):
-        alone = estimate_risk(history, methods="normal", **options).measures
-        draws = distsig.sample_ppm(history, model="sigma-ppm", **options).value_at_risk.values
+        alone = estimate_risk(history, methods="normal", levels=0.95, seed=4).measures
+        draws = distsig.sample_ppm(history, method="sigma-ppm", **options).value_at_risk.values
     assert found["var_low"][1] == alone["var_low"][0]
     assert found.loc[0, ["value_at_risk", "var_high"]].tolist() == pytest.approx(
         [draws.mean(), np.quantile(draws, 0.975)]

@@ -160,7 +160,7 @@ def test_the_command(distsig_cli, tmp_path):
     done = distsig_cli(*arguments, "--json", "--report", "found.html")
     found = json.loads(done.out)
     assert "2018-02-05" in found["dates"]
-    assert found["threshold"] == THRESHOLD
+    assert found["settings"]["threshold"] == THRESHOLD
     assert "2018-02-05" in (tmp_path / "found.html").read_text()
     assert "No outliers" in distsig_cli(*arguments, "--threshold", 20).out
     assert distsig_cli(*arguments, "--report", "found.html").code == 2

@@ -72,6 +72,21 @@ def test_a_strategy_matches_a_plain_ledger(cube, first, last, every, out, paid, 
     np.testing.assert_allclose(wealth, expected, rtol=1e-9, atol=1e-9)
 
 
+def test_withdrawals_can_begin_at_time_0():
+    flow = {"amount": -40, "every": "1y", "start": 0, "end": "1y"}
+    plan = Strategy(weights={"equity": 1}, initial=100, flows=flow, rebalance="never")
+    cube = cube_of([1, 2, 1])
+    assert portfolio_wealth(cube, plan).values.ravel().tolist() == [60, 80, 40]
+    poor = {"weights": {"equity": 1}, "initial": 30, "flows": {"amount": -40, "at": "0y"}}
+    with pytest.warns(DistsigWarning, match="too few"):
+        assert measure_portfolio(cube, poor).measures.ruin_probability.values.tolist() == [1, 1]
+
+
+def test_a_share_given_as_a_flow_is_queried():
+    with pytest.warns(DistsigWarning, match="For 4% of the initial wealth write -40000"):
+        Strategy(weights=MIX, initial=1e6, flows={"amount": -0.04, "every": "1y"})
+
+
 def test_the_measures_match_the_sorted_ledger(cube):
     flow = {"amount": -7, "every": "3mo"}
     strategy = Strategy(weights=MIX, rebalance="6mo", initial=100, flows=[flow], goal=99)
@@ -94,7 +109,7 @@ def test_the_measures_match_the_sorted_ledger(cube):
         "mean_drawdown": drawdown.mean(axis=0),
         "ruin_probability": ruined.mean(axis=0),
         "goal_probability": (wealth >= 99).mean(axis=0),
-        "goal_reached": np.ones(16),
+        "ever_goal_probability": np.ones(16),
         "value_at_risk": -in_tail[-1].sum(axis=1),
         "expected_shortfall": -in_tail.sum(axis=2).mean(axis=0),
         "es_contribution": -in_tail.mean(axis=0)[:, :2],
@@ -145,14 +160,14 @@ def test_a_leveraged_portfolio_is_closed_with_its_debt():
     plan = Strategy(weights={"equity": 3, "bond": -2}, initial=100, flows={"amount": 9, "at": "2y"})
     cube = cube_of([1, 0.5, 2], [1, 1, 1])
     assert portfolio_wealth(cube, plan).values.ravel().tolist() == [100, -50, -50]
-    with pytest.warns(DistsigWarning, match="too few"):
+    with pytest.warns(DistsigWarning) as caught:
         result = measure_portfolio(cube, plan)
+    assert str(caught[-1].message) in result.to_dict()["cautions"]
+    assert "debts exceed the assets" in str(caught[-1].message)
     assert result.measures.value_at_risk.values.ravel().tolist() == [150, 150]
     assert result.measures.ruin_probability.values.tolist() == [1, 1]
     assert "debts exceed the assets" in repr(result)
-    assert (
-        json.loads(json.dumps(result.to_dict(), allow_nan=False))["measures"][0]["growth"] is None
-    )
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["risk"][0]["growth"] is None
 
 
 def test_wealth_is_lazy(no_compute):
@@ -174,9 +189,9 @@ def test_a_cluster_and_other_blocks_give_the_same_numbers(cube, client):
         ({"weights": {"equty": 1}}, "Did you mean 'equity'"),
         ({"weights": {"equity": 60, "bond": 40}}, "sum to 100"),
         ({"rebalance": "1mo"}, "rebalancing period 1mo is not a whole number of steps"),
-        ({"rebalance": "yearly"}, "rebalance: The span 'yearly'"),
+        ({"rebalance": "often"}, "rebalance: The span 'often'"),
         ({"glide": {"2y": MIX}}, "Set 'rebalance'"),
-        ({"glide": {"2y": {"bond": 0.9}}, "rebalance": "1y"}, "glide path at 2y.*sum to 0.9"),
+        ({"glide": {"2y": {"bond": 0.9}}, "rebalance": "1y"}, "glide.2y.*sum to 0.9"),
         ({"glide": {"2y": MIX, "24mo": MIX}, "rebalance": "1y"}, "two targets"),
         ({"flows": [{"amount": 1}]}, "'at' for a single payment"),
         ({"flows": [{"amount": 1, "every": "1y", "start": "3y", "end": "2y"}]}, "before the first"),
@@ -184,7 +199,7 @@ def test_a_cluster_and_other_blocks_give_the_same_numbers(cube, client):
         ({"flows": [{"amount": 0.1, "every": "1mo"}]}, "time between payments"),
         ({"flows": [{"amount": 0.1, "at": "1y", "index": "cpi"}]}, "no asset 'cpi'"),
         ({"flows": [{"amount": -2000, "every": "1y"}]}, "set 'initial' too"),
-        ({"flows": [{"amount": 1, "every": "1y", "start": "0y"}]}, "payment at time 0"),
+        ({"goal": 1e6}, "set 'initial' too"),
         ({"initial": 0}, "Nothing is ever invested"),
         ({"rebalancing": "1y"}, "Did you mean 'rebalance'"),
     ],

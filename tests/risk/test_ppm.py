@@ -63,7 +63,7 @@ def test_only_the_mixture_rule_reaches_a_fat_tail():
 def test_the_thesis_prior_gives_figures_like_those_of_its_index():
     """Tables 4.2 and 5.4, for Milan over the same years: 3.11 clusters, 0.986, 2.07%."""
     history = read_history("example:sp500", since="2004-04-01", until="2008-03-31")
-    posterior = sample_ppm(history, model="mu-ppm", prior="thesis", draws=1500, warmup=200)
+    posterior = sample_ppm(history, method="mu-ppm", prior="thesis", draws=1500, warmup=200)
     assert posterior.attrs["rule"] == "average"
     assert 2 < posterior["clusters"].mean() < 4
     assert posterior["largest_share"].mean() > 0.97
@@ -101,7 +101,7 @@ def test_short_chains_warn():
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("window", [None, "1000d"])
 def test_the_defaults_mix_on_the_sp500(model, window):
-    posterior = sample_ppm("example:sp500", model=model, window=window)
+    posterior = sample_ppm("example:sp500", method=model, window=window)
     assert posterior["r_hat"] < 1.02
     assert posterior["ess_bulk"] > 400
 
@@ -147,7 +147,7 @@ def test_arviz_and_netcdf_take_the_dataset(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"model": "sigma"}, "Did you mean 'sigma-ppm'"),
+        ({"method": "sigma"}, "Did you mean 'sigma-ppm'"),
         ({"rule": "mean"}, "Unknown rule"),
         ({"prior": "flat"}, "Unknown prior"),
         ({"prior": {"lambda": 1}}, "Did you mean 'lambda0'"),

@@ -23,13 +23,13 @@ def several(count, correlation):
 
 def assert_holds_its_size(model, replications, **options):
     levels = [0.05, 0.2, 0.5]
-    study = distsig.measure_power(model, replications=replications, levels=levels, **options)
-    error = np.sqrt(study["level"] * (1 - study["level"]) / replications)
-    assert (np.abs(study["rate"] - study["level"]) < SIGMAS * error).all(), study
+    study = distsig.measure_power(model, replications=replications, significance=levels, **options)
+    error = np.sqrt(study["significance"] * (1 - study["significance"]) / replications)
+    assert (np.abs(study["rate"] - study["significance"]) < SIGMAS * error).all(), study
 
 
 def test_a_correct_long_memory_model_is_rejected_as_often_as_the_level_says(client):
-    assert_holds_its_size(LONG_MEMORY, 200, horizon="12y", windows=12, paths=200)
+    assert_holds_its_size(LONG_MEMORY, 200, horizon="12y", history_windows=12, paths=200)
 
 
 @pytest.mark.slow
@@ -37,10 +37,10 @@ def test_a_correct_long_memory_model_is_rejected_as_often_as_the_level_says(clie
     ("model", "options"),
     [
         (FBM(hurst=0.1), {}),
-        (STUDENT, {"horizon": "20y", "paths": 100}),
-        (several(5, 0.4), {"paths": 300}),
+        pytest.param(STUDENT, {"horizon": "20y", "paths": 100}, marks=pytest.mark.beyond_ci),
+        pytest.param(several(5, 0.4), {"paths": 300}, marks=pytest.mark.beyond_ci),
         (several(2, 0.4), {"horizon": "10y", "step": "1y", "paths": 100}),
-        (LONG_MEMORY, {"horizon": "30y", "paths": 200}),
+        pytest.param(LONG_MEMORY, {"horizon": "30y", "paths": 200}, marks=pytest.mark.beyond_ci),
     ],
 )
 def test_size(client, model, options):
@@ -62,11 +62,16 @@ def test_each_path_in_turn_as_the_history_gets_a_different_rank():
 
 def test_the_spectral_null_rejects_that_model_too_often(client):
     options = {"horizon": "30y", "paths": 200, "depth": 2, "null": "spectral"}
-    assert distsig.measure_power(LONG_MEMORY, replications=60, levels=0.05, **options).low[0] > 0.05
+    assert (
+        distsig.measure_power(LONG_MEMORY, replications=60, significance=0.05, **options).low[0]
+        > 0.05
+    )
 
 
 def test_it_tells_one_roughness_from_another():
-    study = distsig.measure_power(FBM(hurst=0.2), FBM(hurst=0.1), replications=40, levels=0.01)
+    study = distsig.measure_power(
+        FBM(hurst=0.2), FBM(hurst=0.1), replications=40, significance=0.01
+    )
     assert study.rate[0] >= 0.9
 
 

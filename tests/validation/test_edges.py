@@ -79,8 +79,34 @@ def test_levers_that_would_test_something_else_are_refused(levers, message):
 
 
 @pytest.mark.parametrize(
-    "options", [{"windows": []}, {"levels": []}, {"significance": 0.2}, {"independent": "no"}]
+    "options",
+    [{"history_windows": []}, {"significance": []}, {"significance": 2}, {"independent": "no"}],
 )
 def test_a_study_refuses_what_it_would_ignore_or_misread(options):
     with pytest.raises(InputError, match=next(iter(options))):
         distsig.measure_power(MODEL, replications=1, **options)
+
+
+def walks(paths, years):
+    """Scenarios, and a history of ten years from their law."""
+    model = distsig.models.GBM(assets="x", drift=0.05, volatility=0.2)
+    history = distsig.simulate(model, paths=1, horizon="10y", seed=1)
+    return distsig.simulate(model, paths=paths, horizon=f"{years}y"), history
+
+
+def test_the_recorded_settings_give_the_same_test_again():
+    cube, history = walks(1000, 1)
+    first = distsig.validate(cube, history)
+    settings = {key: value for key, value in first.settings.items() if key != "null_draws"}
+    for given in (settings, {"null": "resampling"}):
+        assert distsig.validate(cube, history, **given).to_dict() == first.to_dict()
+    assert "not the default" in distsig.validate(cube, history, depth=2).sample_sizes
+
+
+def test_a_coarse_or_marginal_p_value_is_a_caution():
+    assert "no p-value is below 0.005" in distsig.validate(*walks(200, 10)).cautions[0]
+    cube, history = walks(1000, 1)
+    wilder = history**1.2
+    usual = distsig.validate(cube, wilder)
+    assert not usual.cautions
+    assert "another seed" in distsig.validate(cube, wilder, significance=usual.p_value).cautions[0]

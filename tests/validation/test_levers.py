@@ -1,10 +1,15 @@
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
 import distsig
+from distsig.cli import validation_commands
+from distsig.jobs.config import ValidationSection
 from distsig.models import OU, FractionalOU, GammaWalk, RegimeSwitchingAR
 from distsig.signatures.features import Features
 from distsig.validation.levers import dilations
+from distsig.validation.options import Options
 from tests.helpers import gbm
 from tests.validation.test_signature_test import by_gram_matrix
 
@@ -111,3 +116,10 @@ def test_the_papers_verdicts_on_the_real_series(reference_data, null):
         levers = {"drop_level_one": True, "log_signature": history is cpi, "null": null}
         verdicts.append(distsig.validate(cube, history, **levers).rejected)
     assert verdicts == [True, False, True, False]
+
+
+def test_the_library_jobs_and_commands_take_the_same_options():
+    options = {each.name for each in fields(Options)}
+    assert ValidationSection.model_fields.keys() == options - {"seed"}
+    own_flags = {"assets", "significance", "step"}
+    assert {each.name for each in fields(validation_commands.Test)} == options - own_flags

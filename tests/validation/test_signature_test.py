@@ -88,9 +88,11 @@ def test_the_engines_agree():
 @pytest.mark.parametrize("null", ["spectral", "resampling"])
 def test_correct_scenarios_are_rejected_as_often_as_the_level_says(null):
     model = GBM(assets="equity", drift=0.08, volatility=0.16)
-    study = distsig.measure_power(model, replications=150, levels=[0.05, 0.5], depth=2, null=null)
-    error = np.sqrt(study["level"] * (1 - study["level"]) / 150)
-    assert (np.abs(study["rate"] - study["level"]) < SIGMAS * error).all()
+    study = distsig.measure_power(
+        model, replications=150, significance=[0.05, 0.5], depth=2, null=null
+    )
+    error = np.sqrt(study["significance"] * (1 - study["significance"]) / 150)
+    assert (np.abs(study["rate"] - study["significance"]) < SIGMAS * error).all()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from distsig.core.checks import one_of, probability, whole_number
+from distsig.core.checks import one_of, probability, several, whole_number
 from distsig.cube.grid import DAY, parse_span, steps_in
 from distsig.errors import InputError
 from distsig.forecast.contest.entrants import WALKER, Field, choose_field
@@ -19,8 +19,9 @@ from distsig.forecast.contest.scores import LOSSES
 from distsig.forecast.contest.subject import Subject
 from distsig.forecast.shadowing.api import Shadowing
 from distsig.io.history import read_history
-from distsig.risk.request import several
+from distsig.io.track import Track
 
+_FEW_RETURNS = 5
 _FOLDS, _MOST_FOLDS = 5, 1000
 _MOST_DEFAULT_FITS = 150
 
@@ -36,10 +37,10 @@ def forecast_volatility(
     score_until: Any = None,
     folds: int | None = None,
     refit: str | None = None,
-    windows: str | Sequence[str] | None = None,
+    signature_windows: str | Sequence[str] | None = None,
     depth: int = 2,
     transform: str | None = "time-lead-lag",
-    loss: str = "squared",
+    score: str = "squared",
     confidence: float = 0.9,
     seed: int = 0,
 ) -> ForecastResult:
@@ -65,9 +66,9 @@ def forecast_volatility(
         library's model was fitted to, or the end of a first fold.
     folds, refit
         Models are fitted anew for each of so many folds (5), or after each span such as ``"60d"``.
-    windows, depth, transform
+    signature_windows, depth, transform
         Of the signatures. For a daily history the windows are 5, 20 and 60 days.
-    loss
+    score
         ``"squared"`` or ``"qlike"``: ranks the models, and is what the tests compare.
     confidence
         Of the intervals and of the model confidence set.
@@ -97,10 +98,10 @@ def plan_forecast(
     score_until: Any = None,
     folds: int | None = None,
     refit: str | None = None,
-    windows: Any = None,
+    signature_windows: Any = None,
     depth: int = 2,
     transform: str | None = "time-lead-lag",
-    loss: str = "squared",
+    score: str = "squared",
     confidence: float = 0.9,
     seed: int = 0,
     tune: bool = False,
@@ -114,11 +115,13 @@ def plan_forecast(
     folds = whole_number(
         "folds", _FOLDS if folds is None else folds, minimum=1, maximum=_MOST_FOLDS
     )
-    loss, confidence = one_of("loss", loss, LOSSES), probability("confidence", confidence)
+    score, confidence = one_of("score", score, LOSSES), probability("confidence", confidence)
     seed = whole_number("seed", seed, minimum=0)
     if library is not None and not isinstance(library, Shadowing):
         library, tune = Shadowing(library), True
-    subjects, notes = _subjects(read_history(history, bars=True), measure, library)
+    history = read_history(history, bars=True)
+    subjects, read = _subjects(history, measure, library)
+    cautions, notes = list(read.cautions), list(read.notes)
     track = subjects[0].track
     field = choose_field("default" if models is None else models, subjects, library=bool(library))
 
@@ -128,7 +131,12 @@ def plan_forecast(
     if horizons is None:
         horizons = "25d" if track.step == DAY else track.span(1)
     spans = {steps(each, "horizon"): str(each) for each in several(horizons, "horizon")}
-    recipe = Recipe.of(track, windows, depth, transform)
+    if min(spans) < _FEW_RETURNS and any(each.measure == "close" for each in subjects):
+        cautions.append(
+            f"Over {spans[min(spans)]}, the volatility of so few returns is on average below their "
+            "standard deviation: by a fifth or more for one return. Do not turn it into a VaR."
+        )
+    recipe = Recipe.of(track, signature_windows, depth, transform)
     memory, seen = recipe.memory, None
     if library is not None:
         library._room(max(spans))
@@ -140,21 +148,21 @@ def plan_forecast(
     if WALKER in field.names and WALKER not in field.named:
         field = _without_needless_walk(field, schedule, recipe, min(spans), notes)
     fits = Fits({each.track.asset: each for each in subjects}, field.fitted, recipe, schedule, seed)
-    return Contest(fits, field, spans, library, tune, loss, confidence, notes).run
+    return Contest(fits, field, spans, library, tune, score, confidence, cautions, notes).run
 
 
 def _subjects(
     history: xr.DataArray, measure: str | None, library: Shadowing | None
-) -> tuple[list[Subject], list[str]]:
-    """Every asset, or the one that the library is of; and the notes on reading them."""
+) -> tuple[list[Subject], Track]:
+    """Every asset, or the one that the library is of; and a track with the remarks on reading."""
     if library is None:
         subjects = [Subject.of(history[:, [i]], measure, None) for i in range(history.shape[1])]
-        return subjects, [*subjects[0].track.notes]
+        return subjects, subjects[0].track
     track = library._track(history)
     subject = Subject.of(history.sel(asset=[track.asset]), measure, track.step)
     if not subject.priced:
         raise InputError(f"Shadowing needs prices, which {track.asset!r} lacks.")
-    return [subject], [*track.notes]
+    return [subject], track
 
 
 def _check_movement(subjects: list[Subject], schedule: Schedule, spans: dict[int, str]) -> None:

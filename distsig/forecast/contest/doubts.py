@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from distsig.cube.grid import DAY, TRADING_DAYS
+from distsig.core.arrays import Floats
+from distsig.cube.grid import CALENDAR_DAYS, DAY, TRADING_DAYS
 from distsig.errors import InputError
 from distsig.io.histories.variances import reverts_like_a_variance
-from distsig.io.track import Floats, Track
+from distsig.io.track import Track
 
 _POSSIBLE_RATIOS, _USUAL_RATIOS = (0.1, 5.0), (0.3, 2.5)
 _POSSIBLE_VOLATILITIES, _USUAL_VOLATILITIES = (0.002, 1.0), (0.02, 0.5)
@@ -58,7 +59,7 @@ def doubt_price(track: Track, closes: Floats) -> list[str]:
 def doubt_calendar(track: Track) -> list[str]:
     """A caution about a daily history with far fewer days than an annual rate assumes."""
     days = sum((track.dates[run.stop - 1] - track.dates[run.start]).days for run in track.runs)
-    a_year = 365.25 * np.count_nonzero(track.behind) / max(days, 1)
+    a_year = CALENDAR_DAYS * np.count_nonzero(track.behind) / max(days, 1)
     if track.step != DAY or abs(a_year / TRADING_DAYS - 1) < 0.08:
         return []
     return [

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from distsig.core.checks import one_of
+from distsig.core.arrays import Floats
+from distsig.core.checks import one_of, several
 from distsig.errors import InputError
 from distsig.forecast.contest.features import FEATURES, Recipe, lack
 from distsig.forecast.contest.garch import garch_volatility
@@ -15,8 +16,7 @@ from distsig.forecast.contest.subject import Subject, trailing
 from distsig.forecast.estimators import GARCHX, LSTM, OLS, KernelRidge, Lasso, XGBoost
 from distsig.forecast.estimators import SparseKernelRidge as Sparse
 from distsig.forecast.estimators.base import require
-from distsig.io.track import Floats, Rows
-from distsig.risk.request import several
+from distsig.io.track import Rows
 
 BENCHMARK, AVERAGE, SHADOWING, PAST, WALKER = "har", "average", "shadowing", "past", "lasso-krr-wf"
 

@@ -7,14 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from distsig.core.arrays import Floats
+from distsig.core.checks import several
 from distsig.cube.grid import DAY, WEEK, parse_span, steps_in
 from distsig.errors import InputError
 from distsig.forecast.contest.subject import Subject, trailing
-from distsig.io.track import Floats, Rows, Track
+from distsig.io.track import Rows, Track
 from distsig.models import pdv_kernel
 from distsig.models.pdv import WARM_UP
 from distsig.models.pdv_kernel import ACTIVITY_KERNEL, TREND_KERNEL
-from distsig.risk.request import several
 from distsig.signatures.features import Features
 
 _HAR_STEPS = {DAY: (1, 5, 22), WEEK: (1, 4, 13)}

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from distsig.core.arrays import Floats
 from distsig.cube.execute import map_tasks
 from distsig.errors import DistsigError
 from distsig.forecast.contest.entrants import WALKER, Entrant, Fit
 from distsig.forecast.contest.features import Recipe
 from distsig.forecast.contest.schedule import Fold, Schedule
 from distsig.forecast.contest.subject import Subject
-from distsig.io.track import Floats, Rows
+from distsig.io.track import Rows
 
 Entry = tuple[str, str, int]
 """An asset, a model and a horizon in steps."""

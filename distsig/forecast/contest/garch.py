@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter
 
+from distsig.core.arrays import Floats
 from distsig.errors import RunError
-from distsig.io.track import Floats, Track
+from distsig.io.track import Track
 from distsig.models.garch_estimation import estimate_garch
 
 

@@ -32,7 +32,7 @@ class ForecastResult(Result):
     """By asset and horizon, the best model first and the failed ones last."""
     forecasts: xr.Dataset
     """`forecast` by asset, model, horizon and date, and `realised` where that date is scored."""
-    protocol: dict[str, Any]
+    settings: dict[str, Any]
     """The options of the contest, with its defaults filled in."""
     shadowing: dict[str, Any]
     """Its settings, with the bandwidth and the median effective sample size by horizon."""
@@ -55,11 +55,13 @@ class ForecastResult(Result):
         return board.loc[chosen.to_numpy(), columns].reset_index(drop=True)
 
     def _in_set(self, p_value: Any) -> Any:
-        return p_value > round(1 - self.protocol["confidence"], 12)
+        return p_value > round(1 - self.settings["confidence"], 12)
 
     def to_frame(self) -> pd.DataFrame:
-        """The leaderboard."""
-        return self.leaderboard
+        """The leaderboard, with the forecasts' `date` and a mark on the rows of the `outlook`."""
+        keys = ["asset", "horizon", "model"]
+        chosen = self.leaderboard.set_index(keys).index.isin(self.outlook.set_index(keys).index)
+        return self.leaderboard.assign(date=self.date, outlook=chosen)
 
     def _forecast_table(self) -> pd.DataFrame:
         table = self.forecasts.reset_coords(drop=True).to_dataframe(
@@ -72,7 +74,7 @@ class ForecastResult(Result):
         return {
             "date": self.date,
             "assets": records(assets),
-            "protocol": self.protocol,
+            "settings": self.settings,
             "outlook": records(self.outlook),
             "leaderboard": records(self.leaderboard),
             "shadowing": self.shadowing or None,
@@ -98,7 +100,7 @@ class ForecastResult(Result):
 
     @property
     def _interval(self) -> str:
-        return f"{percent(self.protocol['confidence'])} interval"
+        return f"{percent(self.settings['confidence'])} interval"
 
     def _boards(self) -> Iterator[tuple[pd.DataFrame, list[Block]]]:
         """Each asset's leaderboard at each horizon, and its blocks."""
@@ -138,10 +140,10 @@ class ForecastResult(Result):
             yield board, [Heading(title), table, *reasons]
 
     def _closing(self) -> list[Block]:
-        used = self.protocol
+        used = self.settings
         refits = f"every {used['refit']}" if used["refit"] else f"for each of {used['folds']} folds"
         fitted = "fitted once" if used["folds"] == 1 else f"fitted anew {refits}"
-        loss = "QLIKE" if used["loss"] == "qlike" else "squared error"
+        loss = "QLIKE" if used["score"] == "qlike" else "squared error"
         key = Remark(
             f"Dates after {used['train_until']} are scored, with models {fitted}. They are ranked "
             f"by {loss}. Those in the {percent(used['confidence'])} model confidence set cannot be "

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from distsig.core.arrays import Floats
 from distsig.errors import DistsigWarning, RunError, listing
 from distsig.forecast.contest import scores
 from distsig.forecast.contest.entrants import AVERAGE, BENCHMARK, PAST, SHADOWING, Field
@@ -17,7 +18,7 @@ from distsig.forecast.contest.fits import Entry, Fits
 from distsig.forecast.contest.result import COLUMNS, ForecastResult
 from distsig.forecast.contest.shadow import shadow_forecasts
 from distsig.forecast.shadowing.api import Shadowing
-from distsig.io.track import Floats, Rows
+from distsig.io.track import Rows
 
 _FEWEST_HORIZONS = 20
 _WILD = 3
@@ -45,8 +46,9 @@ class Contest:
     spans: dict[int, str]
     shadowing: Shadowing | None
     tune: bool
-    loss: str
+    score: str
     confidence: float
+    cautions: list[str]
     notes: list[str]
 
     def run(self) -> ForecastResult:
@@ -75,9 +77,9 @@ class Contest:
         return ForecastResult(
             leaderboard,
             self._dataset(found, rows),
-            self._protocol(),
+            self._settings(),
             settings,
-            cautions,
+            [*self.cautions, *cautions],
             self.notes,
         )
 
@@ -116,7 +118,7 @@ class Contest:
         labels = {"asset": asset, "horizon": self.spans[steps], "dates": len(scored)}
         names = [name for name in self.field.names if (asset, name, steps) not in failures]
         past = {n: found[asset, n, steps][np.isin(rows, scored)] for n in (BENCHMARK, *names)}
-        losses = {n: scores.LOSSES[self.loss](each, realised, floor) for n, each in past.items()}
+        losses = {n: scores.LOSSES[self.score](each, realised, floor) for n, each in past.items()}
         names.sort(key=lambda name: losses[name].mean())
         stacked = np.array([losses[name] for name in names])
         sets = scores.confidence_set(stacked, steps, self.fits.seed) if names else ()
@@ -183,17 +185,17 @@ class Contest:
             },
         )
 
-    def _protocol(self) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Any]:
         schedule, recipe = self.fits.schedule, self.fits.recipe
         track = schedule.track
         return {
             "train_until": track.day(schedule.split),
             "folds": None if schedule.refit else schedule.folds,
             "refit": track.span(schedule.refit) if schedule.refit else None,
-            "windows": [track.span(steps) for steps in recipe.windows],
+            "signature_windows": [track.span(steps) for steps in recipe.windows],
             "depth": recipe.signature.depth,
             "transform": recipe.signature.transform,
-            "loss": self.loss,
+            "score": self.score,
             "confidence": self.confidence,
             "seed": self.fits.seed,
         }

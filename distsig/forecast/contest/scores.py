@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
+
 _RESAMPLES = 2000
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.forecast.contest.doubts import squared_changes
 from distsig.forecast.contest.schedule import Schedule
 from distsig.forecast.contest.subject import Subject, trailing
 from distsig.forecast.shadowing.api import Shadowing
 from distsig.forecast.shadowing.outcomes import Volatility
 from distsig.forecast.shadowing.uses import Describe, thin_dates
-from distsig.io.track import Floats, Rows
+from distsig.io.track import Rows
 
 
 def shadow_forecasts(

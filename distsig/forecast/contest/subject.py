@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
+from distsig.cube.grid import TRADING_DAYS
 from distsig.errors import InputError
 from distsig.forecast.contest import doubts
 from distsig.forecast.contest.doubts import dates_of
 from distsig.io.histories.series import RANGE, VARIANCE
-from distsig.io.track import Floats, Rows, Track
+from distsig.io.track import Rows, Track
 from distsig.stats.realised import RANGE_MEASURES, range_variances
 
 MEASURES = ("close", *RANGE_MEASURES, "realised")
 _FLOOR_SHARE, _LEAST_FLOOR = 0.1, 1e-12
-_YEAR = 252
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _from_bars(track: Track, table: pd.DataFrame) -> tuple[Floats, list[str]]:
         )
 
     def habitual(faults: pd.Series, share: float) -> pd.Series:
-        return faults & (faults.rolling(_YEAR, min_periods=20, center=True).mean() > share)
+        return faults & (faults.rolling(TRADING_DAYS, min_periods=20, center=True).mean() > share)
 
     if (flat := habitual(high == low, 0.1)).any():
         cautions.append(f"The bars of {name} have no range on {dates_of(flat)}. Leave those out.")

@@ -4,15 +4,13 @@ from importlib.util import find_spec
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
-
-Floats = NDArray[np.float64]
 
 
 class Standardised(RegressorMixin, BaseEstimator):

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from distsig.forecast.estimators.base import Floats, Standardised, require
+from distsig.core.arrays import Floats
+from distsig.forecast.estimators.base import Standardised, require
 
 
 class XGBoost(Standardised):

@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
 
+from distsig.core.arrays import Floats
 from distsig.errors import RunError
-from distsig.forecast.estimators.base import Floats
 
 _BETAS = (0.3, 0.7, 0.92)  # to start from
 _MOST_BETA = 0.999

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
-from distsig.forecast.estimators.base import Floats, Standardised, splits_in_time
+from distsig.core.arrays import Floats
+from distsig.forecast.estimators.base import Standardised, splits_in_time
 from distsig.forecast.estimators.linear import Lasso
 
 ALPHAS, GAMMAS = (1e-4, 1e-2, 1.0, 10.0), (None, 0.1, 1.0, 10.0)

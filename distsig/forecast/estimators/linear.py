@@ -3,7 +3,8 @@
 import numpy as np
 from sklearn.linear_model import ElasticNetCV
 
-from distsig.forecast.estimators.base import Floats, Standardised, splits_in_time
+from distsig.core.arrays import Floats
+from distsig.forecast.estimators.base import Standardised, splits_in_time
 
 
 class _Linear(Standardised):

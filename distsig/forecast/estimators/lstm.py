@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import check_random_state
 
-from distsig.forecast.estimators.base import Floats, Standardised, require
+from distsig.core.arrays import Floats
+from distsig.forecast.estimators.base import Standardised, require
 
 _PREDICTED_AT_ONCE = 1024
 

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distsig.core.checks import positive_number, probability, whole_number
+from distsig.core.arrays import Floats
+from distsig.core.checks import positive_number, probability, several, whole_number
 from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning, InputError
 from distsig.forecast.shadowing.embedding import Embedding
@@ -21,11 +22,8 @@ from distsig.forecast.shadowing.scan import Library, scan
 from distsig.forecast.shadowing.shadows import Shadows
 from distsig.forecast.shadowing.tuning import BANDWIDTHS, Trial
 from distsig.forecast.shadowing.uses import Describe, Use, Weigh, thin_dates, whole
-from distsig.forecast.shadowing.weights import (
-    Floats,
-)
+from distsig.io.remarks import remarks_on
 from distsig.io.track import Rows, Track
-from distsig.risk.request import several
 
 MOST_NEIGHBOURS = 1_000_000
 _MOST_VALUES = 50_000_000
@@ -74,7 +72,7 @@ class Shadowing:
         neighbours: int = 10_000,
     ) -> None:
         self._library, self._fitted_until = Library.of(library, asset), _fitted_until(library)
-        self._step = self._library.layout.grid.step
+        self._step, self._doubts = self._library.layout.grid.step, remarks_on(library).cautions
         for name, value, low, high in (("alpha", alpha, 1.01, 4), ("beta", beta, 0, 3)):
             if not (isinstance(value, Real) and low <= float(value) <= high):
                 raise InputError(f"{name} must be a number from {low} to {high}, not {value!r}.")
@@ -129,7 +127,7 @@ class Shadowing:
             settings=self._described(steps, float(widths[0])),
             cautions=self._cautions(track, int(rows[0])),
         )
-        for caution in shadows.cautions:
+        for caution in shadows.cautions[len(track.cautions) :]:  # reading warned of the others
             warnings.warn(caution, DistsigWarning, stacklevel=2)
         return shadows
 
@@ -142,7 +140,7 @@ class Shadowing:
         dates: Any = None,
         quantiles: Sequence[float] = (0.05, 0.5, 0.95),
     ) -> xr.Dataset:
-        """The conditional `mean` and `quantiles` of a function of the future, at many dates.
+        """The `expected` value and `quantiles` of a function of the future, at many dates.
 
         `function` takes futures of shape (path, time) and gives a number for each. A price starts
         at 1 and a level at 0. `dates` is one, several, or a slice such as ``slice("2015", None)``;
@@ -162,7 +160,7 @@ class Shadowing:
             warnings.warn(caution, DistsigWarning, stacklevel=2)
         return xr.Dataset(
             {
-                "mean": ("date", found[:, 0]),
+                "expected": ("date", found[:, 0]),
                 "quantiles": (("date", "quantile"), found[:, 2:]),
                 "effective_size": ("date", found[:, 1]),
             },
@@ -192,10 +190,9 @@ class Shadowing:
                 f"The history of {track.asset!r} is a {track.kind}, but the library holds a "
                 f"{layout.kinds[0]}. Read the history with kind={layout.kinds[0]!r} if it is one."
             )
-        if track.asset == layout.assets[0]:
-            return track
         note = f"The history is of {track.asset!r}, and the library of {layout.assets[0]!r}."
-        return replace(track, notes=[*track.notes, note])
+        notes = track.notes + [note] * (track.asset != layout.assets[0])
+        return replace(track, cautions=track.cautions + self._doubts, notes=notes)
 
     def _rows(self, track: Track, dates: Any) -> Rows:
         known = track.behind >= self._embedding.memory

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.forecast.shadowing.embedding import Embedding
-from distsig.forecast.shadowing.scan_kernel import TILE, Floats, Integers, Search, project, sweep
+from distsig.forecast.shadowing.scan_kernel import TILE, Integers, Search, project, sweep
 
 _SLAB_VALUES = 2**17
 _WORTH_SORTING = 64

@@ -11,8 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
-from distsig.forecast.shadowing.scan_kernel import Floats, Integers
+from distsig.forecast.shadowing.scan_kernel import Integers
 
 _AT_ONCE = 2**20
 

@@ -12,6 +12,7 @@ import xarray as xr
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.cube.execute import compute, one_blas_thread
 from distsig.cube.reduce import Reduction, reduction_tree
 from distsig.cube.schema import Layout, as_blocks, check_cube
@@ -24,7 +25,7 @@ from distsig.forecast.shadowing.nearest import (
     nearest_in_block,
 )
 from distsig.forecast.shadowing.outcomes import Nothing, Outcome
-from distsig.forecast.shadowing.scan_kernel import Floats, Integers
+from distsig.forecast.shadowing.scan_kernel import Integers
 
 Finish = Callable[[int, Neighbours], Any]
 

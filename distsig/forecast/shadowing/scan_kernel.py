@@ -13,9 +13,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.jit import kernel
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 TILE = 256

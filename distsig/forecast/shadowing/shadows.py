@@ -11,19 +11,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import probability, whole_number
 from distsig.cube.grid import TimeGrid, format_span
 from distsig.cube.schema import as_scenarios
 from distsig.errors import DistsigWarning
 from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.outcomes import evaluate
-from distsig.forecast.shadowing.weights import (
-    Floats,
-    effective_size,
-    weighted_quantiles,
-    weighted_tail,
-)
+from distsig.forecast.shadowing.weights import effective_size, weighted_quantiles, weighted_tail
 from distsig.io.display import Block, Remark, Table, figure, loss_style, percent, remarks
+from distsig.io.remarks import with_remarks
 from distsig.io.results import Result, records
 from distsig.io.track import Track
 from distsig.risk.request import Levels, confidence_levels, grid_horizons
@@ -70,14 +67,14 @@ class Shadows(Result):
         """From a scan, for a past whose embedding has this `size`."""
         distance = np.sqrt(found.distances) / (size or np.nan)
         path, step = np.divmod(found.places, points)
+        cautions = [*track.cautions, *cautions]
         if (effective := effective_size(weights)) < FEW_PATHS:
-            cautions = [
-                *cautions,
+            cautions.append(
                 f"The effective sample is only {effective:.1f} paths. A larger library or "
-                "bandwidth would steady it.",
-            ]
+                "bandwidth would steady it."
+            )
         if not distance[0] <= _UNLIKE:
-            cautions = [*cautions, "No window of the library resembles this past."]
+            cautions.append("No window of the library resembles this past.")
         past = np.exp(past - past[-1]) if track.kind == "price" else past - past[-1]
         origins = pd.DataFrame({"path": path, "step": step, "distance": distance})
         head = track.asset, track.kind, track.day(row), track.step
@@ -114,10 +111,11 @@ class Shadows(Result):
             warnings.warn(caution, DistsigWarning, stacklevel=2)
         return table
 
-    def to_scenarios(self, paths: int = 10_000, *, seed: int = 0) -> xr.DataArray:
+    def to_scenarios(self, *, paths: int = 10_000, seed: int = 0) -> xr.DataArray:
         """An ordinary cube, in which each future is repeated in proportion to its weight.
 
-        Intervals measured on it count the repeats as independent, and so are too narrow. For a
+        Intervals measured on it count the repeats as independent. With more `paths` than the
+        futures are worth they are too narrow, and the cube carries a caution that says so. For a
         smile, give `hedged_smile` the futures themselves.
         """
         paths = whole_number("paths", paths, minimum=1, maximum=10**8 // self.paths.shape[1])
@@ -125,7 +123,18 @@ class Shadows(Result):
         marks = (np.arange(paths) + rng.random()) / paths
         rows = weighted_quantiles(np.arange(float(len(self.paths))), self.weights, marks)
         values = self.paths[rng.permutation(rows.astype(int))]
-        return as_scenarios(values, step=format_span(self.step), assets=self.asset, kind=self.kind)
+        cube = as_scenarios(values, step=format_span(self.step), assets=self.asset, kind=self.kind)
+        shares = np.bincount(self._groups(self.grid.steps), self.weights)
+        worth = float(effective_size(shares.astype(float)))
+        cautions = list(self.cautions)
+        if paths > round(worth):
+            cautions.append(
+                f"These {paths:,} scenarios repeat futures that are worth {worth:,.0f} separate "
+                "paths, so intervals measured on them are too narrow, by a factor of up to about "
+                f"{(paths / worth) ** 0.5:.1f}."
+            )
+            warnings.warn(cautions[-1], DistsigWarning, stacklevel=2)
+        return with_remarks(cube, cautions, self.notes)
 
     def _showing(self, levels: Levels, horizons: Sequence[str]) -> Self:
         """A copy that prints and saves the risk at these levels and horizons."""

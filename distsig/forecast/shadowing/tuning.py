@@ -8,13 +8,14 @@ from itertools import product
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.cube.execute import compute
 from distsig.errors import InputError
 from distsig.forecast.shadowing.embedding import Embedding
 from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.outcomes import Volatility
 from distsig.forecast.shadowing.scan import Library, additive, scan
-from distsig.forecast.shadowing.weights import Floats, gaussian_weights
+from distsig.forecast.shadowing.weights import gaussian_weights
 
 ALPHAS, BETAS = (1.15, 1.4, 1.7), (0.3, 0.5, 0.7, 0.9)
 BANDWIDTHS = 0.025 * 2 ** (np.arange(16) / 3)

@@ -6,14 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.forecast.shadowing.nearest import Neighbours
 from distsig.forecast.shadowing.shadows import FEW_PATHS
-from distsig.forecast.shadowing.weights import (
-    Floats,
-    effective_size,
-    gaussian_weights,
-    weighted_quantiles,
-)
+from distsig.forecast.shadowing.weights import effective_size, gaussian_weights, weighted_quantiles
 from distsig.io.track import Rows, Track
 
 Use = Callable[[int, Neighbours, Floats], Any]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from distsig.core.arrays import Floats
 
 
 def gaussian_weights(distances: Floats, width: ArrayLike) -> Floats:

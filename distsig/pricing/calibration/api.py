@@ -47,7 +47,7 @@ def calibrate_smile(
     date
         The day of the quotes, if the source has none or several.
     quoted
-        ``"price"`` or ``"volatility"``, if a bid and an ask could be either.
+        ``"price"`` or ``"volatility"``, if the source has both, or its quotes could be either.
     shortest, reach
         Quotes are dropped if they expire sooner, or lie more standard deviations from the forward.
 
@@ -75,24 +75,37 @@ def calibrate_smile(
     # Seven calendar days are a week, though a little under 1/52 of a year.
     limits = years_in(shortest, "shortest") * 0.995, positive_number("reach", reach)
     seed = whole_number("seed", seed, minimum=0)
-    chain = read_chain(quotes, date)
+    chain = read_chain(quotes, date, quoted)
     chain.table["type"] = np.where(chain.table["is_put"], "put", "call")
-    surface = implied_surface(chain, quoted, *limits)
+    surface = implied_surface(chain, *limits)
     kept = surface.quotes[[*COLUMNS[:3], "type", *COLUMNS[3:]]].reset_index(drop=True)
 
     space = Space(kind, free_start=method == "direct" and kept["years"].nunique() > 1)
     if len(kept) <= len(space.names):
         raise InputError(f"{len(kept)} quotes are too few to fit {len(space.names)} parameters.")
     central = kept["market"][kept["moneyness"].abs().groupby(kept["years"]).idxmin()]
-    starts, shapes, cautions = space.starts(*central.iloc[[0, -1]]), None, [*chain.cautions]
+    starts, shapes = space.starts(*central.iloc[[0, -1]]), None
+    cautions = chain.cautions + surface.cautions
     with one_blas_thread:
         if method == "direct":
             found = fit_directly(space, kept, starts, seed)
         else:
             shapes = market_shapes(kept, as_printed=method == "thesis")
+            if len(shapes) < (expiries := kept["years"].nunique()):
+                cautions.append(
+                    f"Only {len(shapes)} of {expiries} expiries were fitted, the last at "
+                    f"{shapes['years'].max():.2f} years. The others have too few strikes, or a "
+                    "smile too steep or wide to give cumulants."
+                )
             found = _through_cumulants(space, shapes, starts, seed, cautions)
         fitted = space.model(found.point)
-        kept["model"] = Smiles.of(kept).volatilities(fitted, seed)
+        try:
+            kept["model"] = Smiles.of(kept).volatilities(fitted, seed)
+        except InputError as error:
+            raise InputError(
+                f"The fitted {model!r} has no prices at some of these expiries. Leave the longest "
+                "out, or try another method or model."
+            ) from error
 
     estimates = space.values(found.point), space.errors(found.point, found.covariance)
     parameters = pd.DataFrame(
@@ -138,7 +151,18 @@ def _doubts(
         doubts.append(f"These quotes hardly determine {listing(vague)}.")
     elif quotes["years"].nunique() == 1:
         doubts.append("One expiry says little about the reversion, or about other maturities.")
-    error = np.sqrt(np.mean((quotes["model"] / quotes["market"] - 1) ** 2))
-    if not error < _POOR:
-        doubts.append(f"The fit is poor: it misses a volatility by {error:.0%} of its size.")
-    return doubts
+    return doubts + _misses(quotes)
+
+
+def _misses(quotes: pd.DataFrame) -> list[str]:
+    """Every quote counts alike, so a good fit overall can hide an expiry that has few."""
+    squares = (quotes["model"] / quotes["market"] - 1).fillna(np.inf) ** 2
+    if (error := np.sqrt(squares.mean())) >= _POOR:
+        return [f"The fit is poor: on average it misses a volatility by {error:.0%} of its size."]
+    errors = np.sqrt(squares.groupby(quotes["expiry"]).mean()).sort_values(ascending=False)
+    if (poor := errors[errors >= _POOR]).empty:
+        return []
+    return [
+        f"The fit is poor at {len(poor)} of {len(errors)} expiries, where it misses the "
+        f"volatilities by up to {poor.max():.0%} of their size: {listing(poor.index, 4)}."
+    ]

@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.models import ExpOU
 from distsig.models.volatility.analytic import cumulants_of
-from distsig.pricing.black import Floats
-from distsig.pricing.calibration.space import Optimum, Space, inverse
+from distsig.pricing.calibration.space import EVALUATIONS, Optimum, Space, inverse
 from distsig.pricing.mixture import PATHS, Mixture
 
 SHAPE = ["deviation", "skewness", "kurtosis"]
 ERRORS = [f"{name}_error" for name in SHAPE]
 _NEAR, _FEWEST_STRIKES, _WIDEST = 1.5, 5, 0.35
-_EVALUATIONS = 60
 
 
 def parabola(
@@ -44,19 +43,24 @@ def parabola(
 
 
 def market_shapes(quotes: pd.DataFrame, *, as_printed: bool) -> pd.DataFrame:
-    """By expiry, wherever eq. 5.9 holds: near the money, and for a narrow law."""
+    """By expiry, wherever eq. 5.9 holds: near the money, and for a narrow law.
+
+    A smile can be steeper than any shape gives. The search then ends on a fold of the expansion,
+    where the errors are unbounded and the values mean nothing.
+    """
     rows = []
     near = quotes[quotes["moneyness"].abs() <= _NEAR]
     for years, smile in near.groupby("years"):
         if smile["strike"].nunique() >= _FEWEST_STRIKES:
             logs = np.log(smile["strike"] / smile["forward"]).to_numpy()
             shape, errors = parabola(logs, smile["market"].to_numpy(), years, as_printed=as_printed)
-            if 0 < shape[0] < _WIDEST and np.isfinite(errors).all():
+            if errors[0] < shape[0] < _WIDEST and np.isfinite(errors).all():
                 rows.append([smile["expiry"].iloc[0], years, *shape, *errors])
     if len(rows) < 2:
         raise InputError(
             f"The cumulant method needs two expiries with {_FEWEST_STRIKES} strikes within {_NEAR} "
-            f"standard deviations, and a standard deviation under {_WIDEST}. There are {len(rows)}."
+            f"standard deviations, a standard deviation under {_WIDEST}, and a mild smile. There "
+            f"are {len(rows)}. Use the method 'direct'."
         )
     return pd.DataFrame(rows, columns=["expiry", "years", *SHAPE, *ERRORS])
 
@@ -87,7 +91,7 @@ def fit_shapes(
             return np.clip(np.nan_to_num(apart.ravel(), nan=1e9), -1e9, 1e9)
 
         return least_squares(
-            errors, start, bounds=space.bounds, ftol=tolerance, max_nfev=_EVALUATIONS
+            errors, start, bounds=space.bounds, ftol=tolerance, max_nfev=EVALUATIONS
         )
 
     sizes = shapes[ERRORS].to_numpy()

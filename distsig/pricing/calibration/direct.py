@@ -9,17 +9,17 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
+from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.models import ExpOU
-from distsig.pricing.black import Floats, implied_spread, vega
-from distsig.pricing.calibration.space import Optimum, Space, inverse
+from distsig.pricing.black import implied_spread, vega
+from distsig.pricing.calibration.space import EVALUATIONS, Optimum, Space, inverse
 from distsig.pricing.fourier import Rule, time_values, time_values_by
 from distsig.pricing.mixture import PATHS, Mixture
 
 _LEAST_VALUE = 1e-11  # keeps the volatility of a worthless option defined
 _NUDGE = 1e-6
 _KNOTS = 25
-_EVALUATIONS = 60
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 12, 11
 
 
@@ -71,6 +71,10 @@ class Smiles:
             used.append(found[1])
         return np.concatenate(values), used
 
+    def vegas(self, volatilities: Floats) -> Floats:
+        """The slopes of the prices in these volatilities."""
+        return vega(np.exp(self.logs), volatilities * self.roots) * self.roots
+
     def implied(self, values: Floats) -> Floats:
         """The volatilities of time values."""
         return _spreads(self.logs, values) / self.roots
@@ -97,12 +101,26 @@ def _descend(space: Space, smiles: Smiles, start: Floats, tolerance: float) -> A
             raise InputError("The model has no prices at these maturities. Leave the longest out.")
         nudges = np.diag(np.where(point + _NUDGE < space.bounds[1], _NUDGE, -_NUDGE))
         moved = [smiles.prices(space.model(point + each), last["rules"])[0] for each in nudges]
-        vegas = vega(np.exp(smiles.logs), last["implied"] * smiles.roots) * smiles.roots
         changes = (np.array(moved) - last["values"]) / np.diag(nudges)[:, None]
-        return np.nan_to_num(changes / vegas).T
+        return np.nan_to_num(changes / smiles.vegas(last["implied"])).T
 
-    options = {"ftol": tolerance, "xtol": 1e-8, "gtol": 1e-12, "max_nfev": _EVALUATIONS}
+    options = {"ftol": tolerance, "xtol": 1e-8, "gtol": 1e-12, "max_nfev": EVALUATIONS}
     return least_squares(errors, start, slopes, space.bounds, **options)
+
+
+def _sampling_covariance(smiles: Smiles, model: ExpOU, response: Floats) -> Floats:
+    """Of a Monte Carlo fit, whose point moves by `response` times a change of the volatilities.
+
+    The search absorbs most of the paths' error, so the residuals do not show it.
+    """
+    assert smiles.sampling is not None
+    pairs = zip(Mixture.draw(model, smiles.years, *smiles.sampling), smiles.parts, strict=True)
+    values = np.hstack(
+        [[each.time_values(smiles.logs[rows])[0] for each in m.batches()] for m, rows in pairs]
+    )
+    mean = values.mean(axis=0)
+    changes = np.nan_to_num((values - mean) / smiles.vegas(smiles.implied(mean)))
+    return np.asarray(np.cov(response @ changes.T) / len(values))
 
 
 def _thinned(quotes: pd.DataFrame) -> pd.DataFrame:
@@ -122,7 +140,7 @@ def fit_directly(space: Space, quotes: pd.DataFrame, starts: list[Floats], seed:
     A model's errors are alike all along a smile. So where there are enough expiries, the
     covariance takes each as one observation.
     """
-    sample, smiles = Smiles.of(_thinned(quotes)), Smiles.of(quotes)
+    sample = Smiles.of(_thinned(quotes))
     if space.kind is ExpOU:
         point = starts[0]
         for paths in (PATHS // 16, PATHS // 4):
@@ -131,10 +149,13 @@ def fit_directly(space: Space, quotes: pd.DataFrame, starts: list[Floats], seed:
             point = found.x
     else:
         scouts = [_descend(space, sample, start, 1e-4) for start in starts]
+        smiles = Smiles.of(quotes)
         found = _descend(space, smiles, min(scouts, key=lambda each: each.cost).x, 1e-7)
     bread, size, expiries = inverse(found.jac.T @ found.jac), len(found.x), len(smiles.years)
     covariance = bread * np.sum(found.fun**2) / (len(found.fun) - size)
     if expiries > 2 * size:
         pulls = np.array([found.fun[rows] @ found.jac[rows] for rows in smiles.parts])
         covariance = bread @ pulls.T @ pulls @ bread * expiries / (expiries - size)
+    if space.kind is ExpOU:
+        covariance += _sampling_covariance(smiles, space.model(found.x), bread @ found.jac.T)
     return Optimum(found.x, covariance, found.status > 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distsig.io.display import Block, Heading, Remark, Table, figure, remarks
+from distsig.io.display import Block, Heading, Remark, Table, figure, money_style, remarks
 from distsig.io.results import Result, records
 
 
@@ -72,11 +72,13 @@ class CalibrationResult(Result):
         }
 
     def _opening(self) -> list[Block]:
-        what = "implied volatilities" if self.cumulants is None else "cumulants"
+        what = "implied volatilities"
+        if self.cumulants is not None:
+            what = f"the cumulants of {len(self.cumulants)} expiries (method {self.method!r})"
         text = (
-            f"{self.model.name} was fitted to the {what} of {len(self.quotes):,} quotes"
-            f"{f' on {self.date}' if self.date else ''}. The root mean square error is "
-            f"{100 * self.rmse:.2f} points of volatility."
+            f"The model {self.model.name!r} was fitted to {what}"
+            f"{f' on {self.date}' if self.date else ''}. Over {len(self.quotes):,} quotes, the "
+            f"root mean square error is {100 * self.rmse:.2f} points of volatility."
         )
         rows = [
             [name, f"{value:.4g}", figure(error, ".2g")]
@@ -85,16 +87,17 @@ class CalibrationResult(Result):
         return [Remark(text), Table(["Parameter", "Value", "Standard error"], rows)]
 
     def _details(self) -> list[Block]:
+        style = money_style(self.quotes["forward"].max() / 100)
         rows = [
-            [label, f"{years:.3f}", f"{forward:,.6g}", f"{n:,}", f"{rmse:.2%}", figure(bias, ".2%")]
-            for label, years, forward, n, rmse, bias in self.by_expiry.itertuples(index=False)
+            [label, f"{t:.3f}", f"{forward:{style}}", f"{n:,}", f"{rmse:.2%}", figure(bias, ".2%")]
+            for label, t, forward, n, rmse, bias in self.by_expiry.itertuples(index=False)
         ]
         header = ["Expiry", "Years", "Forward", "Quotes", "RMSE", "Model less market"]
         blocks: list[Block] = [Heading("By expiry"), Table(header, rows)]
         if reasons := self._reasons:
             counts = [[reason, f"{count:,}"] for reason, count in reasons.items()]
             blocks += [Heading("Dropped quotes"), Table(["Because they", "Quotes"], counts)]
-        return [*blocks, *remarks(self.cautions, self.notes)]
+        return blocks
 
     def _blocks(self) -> list[Block]:
-        return [*self._opening(), *self._details()]
+        return [*self._opening(), *self._details(), *remarks(self.cautions, self.notes)]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.models import ExpOU, Heston, LinearExpOU, SteinStein
-from distsig.pricing.black import Floats
 
 MODELS: dict[str, Any] = {each.name: each for each in (Heston, SteinStein, LinearExpOU, ExpOU)}
 _BOUNDS = {
@@ -19,6 +19,8 @@ _BOUNDS = {
     "initial_variance": (1e-5, 4),
 }
 _EDGE = 1e-3
+EVALUATIONS = 60
+"""The most that one search may take."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,16 @@ class Space:
         return [level, "reversion", "vol_of_vol", "correlation", *[start] * self.free_start]
 
     @property
-    def bounds(self) -> tuple[Floats, Floats]:
-        """Of a point."""
+    def _limits(self) -> tuple[Floats, Floats]:
         low, high = np.array([_BOUNDS[name] for name in self.names]).T
         if self.kind is ExpOU:  # a martingale, whose kurtosis a sample can show
             high[2:4] = 6, 0.0
+        return low, high
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Of a point."""
+        low, high = self._limits
         return self._point(low), self._point(high)
 
     def _point(self, values: Any) -> Floats:
@@ -53,14 +60,11 @@ class Space:
 
     def model(self, point: Floats) -> Any:
         """The model at a point."""
-        given = dict(zip(self.names, np.minimum(self.values(point), self._most), strict=True))
+        values = np.clip(self.values(point), *self._limits)  # exp(log(x)) may exceed x
+        given = dict(zip(self.names, values, strict=True))
         if self.kind is Heston:
             given.setdefault("initial_variance", given["long_run_variance"])
         return self.kind(**given)
-
-    @property
-    def _most(self) -> list[float]:
-        return [_BOUNDS[name][1] for name in self.names]
 
     def starts(self, early: float, late: float) -> list[Floats]:
         """Slow and fast reversion, from the volatility at the first expiry and at the last."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import theilslopes
 
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.chains import Chain
 from distsig.pricing.black import implied_spread
 
@@ -24,6 +24,7 @@ class Surface:
     quotes: pd.DataFrame
     dropped: list[pd.DataFrame] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def drop(self, faults: pd.Series, reason: str) -> None:
         """Leave some quotes out."""
@@ -35,7 +36,7 @@ class Surface:
             raise InputError(f"No quote is left to fit: {reasons}.")
 
 
-def implied_surface(chain: Chain, quoted: str | None, shortest: float, reach: float) -> Surface:
+def implied_surface(chain: Chain, shortest: float, reach: float) -> Surface:
     """The quotes with `COLUMNS`, of which `bid`, `ask` and `market` are volatilities."""
     surface = Surface(chain.table.sort_values(["years", "strike"], kind="stable"))
     surface.drop(surface.quotes["years"] < shortest, "expire too soon")
@@ -43,7 +44,12 @@ def implied_surface(chain: Chain, quoted: str | None, shortest: float, reach: fl
     surface.drop(surface.quotes["bid"] > surface.quotes["ask"], "have a bid above the ask")
     twice = surface.quotes.duplicated(["expiry", "strike", "is_put", "bid", "ask"])
     surface.drop(twice, "repeat another")
-    quoted = quoted or chain.quoted or _what_is_quoted(chain.name, surface.quotes)
+    if again := surface.quotes.duplicated(["expiry", "strike", "is_put"]).sum():
+        surface.cautions.append(
+            f"{again:,} quote(s) differ from another of the same expiry, strike and type. All were "
+            "kept: check that they are of one day and one underlying."
+        )
+    quoted = chain.quoted or _what_is_quoted(chain.name, surface.quotes)
     _find_forwards(surface, by_parity=quoted == "price")
     if quoted == "price":
         _to_volatilities(chain.name, surface)
@@ -51,6 +57,8 @@ def implied_surface(chain: Chain, quoted: str | None, shortest: float, reach: fl
         surface.quotes["market"] = surface.quotes[["bid", "ask"]].mean(axis=1)
         if surface.quotes["market"].median() > _HIGHEST_VOLATILITY:
             raise InputError(f"{chain.name}: write a volatility of 20% as 0.2 or as 20%, not 20.")
+        absurd = surface.quotes["market"] > _HIGHEST_VOLATILITY
+        surface.drop(absurd, f"have a volatility over {_HIGHEST_VOLATILITY:.0%}")
         paired = surface.quotes.groupby(["expiry", "strike"])["is_put"].transform("nunique") > 1
         surface.drop(paired & _in_the_money(surface.quotes), "are in the money")
 
@@ -79,7 +87,7 @@ def _what_is_quoted(name: str, quotes: pd.DataFrame) -> str:
     if (mid / (0.4 * forward * np.sqrt(quotes["years"]))).quantile(0.9) < 0.01:
         return "volatility"
     raise InputError(
-        f"The quotes of {name} could be prices or volatilities. Say which, with --quoted price or "
+        f"{name}: these could be prices or volatilities. Say which, with --quoted price or "
         "--quoted volatility."
     )
 
@@ -114,18 +122,21 @@ def _find_forwards(surface: Surface, *, by_parity: bool) -> None:
         quotes["forward"] = quotes["forward"].fillna(implied[0])
         quotes["discount"] = quotes["discount"].fillna(implied[1])
     if (bare := quotes["forward"].isna() & quotes["underlying"].notna()).any():
+        paid = np.exp(-quotes["dividend_yield"].fillna(0) * quotes["years"])
         quotes["forward"] = quotes["forward"].fillna(
-            quotes["underlying"] / quotes["discount"].fillna(1)
+            quotes["underlying"] * paid / quotes["discount"].fillna(1)
         )
-        surface.notes.append(
-            f"{bare.sum():,} quote(s) have no 'forward'. Dividends were taken to be 0, and so was "
-            "interest unless there is a 'rate'."
-        )
+        if lacking := [each for each in ("rate", "dividend_yield") if quotes[each][bare].hasnans]:
+            # A wrong forward only shifts a smile of volatilities, but it bends one from prices.
+            (surface.cautions if by_parity else surface.notes).append(
+                f"{bare.sum():,} quote(s) have no 'forward'. It comes from the spot, with 0 for "
+                f"the missing {listing(lacking)}."
+            )
     surface.drop(
         quotes["forward"].isna(), "have no forward or spot, nor puts and calls to give one"
     )
     if by_parity and surface.quotes["discount"].isna().any():
-        surface.notes.append("Prices with no 'rate' were taken as not discounted.")
+        surface.cautions.append("Prices with no 'rate' were taken as not discounted.")
 
 
 def _to_volatilities(name: str, surface: Surface) -> None:
@@ -135,7 +146,7 @@ def _to_volatilities(name: str, surface: Surface) -> None:
     intrinsic = (strikes - 1).abs() * inside
     if (quotes["ask"] / scale < 0.8 * intrinsic)[inside].mean() > 0.25:
         raise InputError(
-            f"As prices, many quotes of {name} are below their intrinsic value. Check the forward "
+            f"{name}: as prices, many quotes are below their intrinsic value. Check the forward "
             "and the column 'type', or for volatilities write 20% as 0.2."
         )
     quotes["market"] = quotes[["bid", "ask"]].mean(axis=1)

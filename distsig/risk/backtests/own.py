@@ -39,7 +39,7 @@ def backtest_forecasts(
     since: str | None = None,
     until: str | None = None,
     sheet: str | None = None,
-    dates: str | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> BacktestResult:
@@ -60,7 +60,7 @@ def backtest_forecasts(
         1 if a row's forecast is for the next row's profit.
     seed
         For the p-value of the ES.
-    since, until, sheet, dates, decimal, encoding
+    since, until, sheet, date_order, decimal, encoding
         As for `read_history`.
 
     Examples
@@ -72,7 +72,7 @@ def backtest_forecasts(
     0           1  green
     """
     columns = {"pnl": pnl, "loss": loss, "var": var, "es": es}
-    reading = {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding}
+    reading = {"sheet": sheet, "date_order": date_order, "decimal": decimal, "encoding": encoding}
     options = {"since": since, "until": until, **columns, **reading}
     return plan_forecasts(source, level=level, lag=lag, seed=seed, as_of=None, **options)()
 

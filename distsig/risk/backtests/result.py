@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from distsig.core.arrays import Floats
 from distsig.io.display import (
     Block,
     Heading,
@@ -21,7 +22,7 @@ from distsig.io.display import (
 from distsig.io.results import Result, records
 from distsig.risk.backtests.coverage import BASEL_PERIODS, coverage_tests, traffic_light
 from distsig.risk.backtests.shortfall import shortfall_test
-from distsig.risk.laws import Floats, tail_sizes
+from distsig.risk.laws import tail_sizes
 
 SIGNIFICANCE = 0.05
 _VERDICTS = {"kupiec_p": "coverage", "christoffersen_p": "conditional", "es_p": "ES"}

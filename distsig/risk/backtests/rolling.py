@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.cube.execute import map_tasks
 from distsig.errors import DistsigError, DistsigWarning, InputError
@@ -16,7 +17,7 @@ from distsig.risk.backtests.coverage import BASEL_PERIODS
 from distsig.risk.backtests.result import BacktestResult, label_forecasts, score_forecasts
 from distsig.risk.backtests.shortfall import REPLICATIONS, simulated_terms
 from distsig.risk.estimators import FITS, losses_of
-from distsig.risk.laws import Floats, Law, tail_sizes
+from distsig.risk.laws import Law, tail_sizes
 from distsig.risk.methods import chosen_methods, fewest_returns, sampler_from
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.sampler import Sampler, diagnose, mixing_caution, posterior_law
@@ -53,7 +54,7 @@ def backtest(
         What each forecast sees: a span, or a number of returns. By default 1,000 returns, or as
         many as the history allows.
     periods
-        How many of the last returns to forecast, or ``"all"``. By default 250.
+        How many of the last returns to forecast: a number, a span or ``"all"``. By default 250.
     weights
         Test this portfolio, and not each asset.
     **sampling
@@ -153,6 +154,8 @@ def plan_backtest(
     needed = max(map(fewest_returns, names))
     series = [each.require(needed + 2) for each in observed.returns()]
     length = None if window is None else observed.steps(window, "window")
+    if isinstance(periods, str) and periods != "all":
+        periods = observed.steps(periods, "periods")
     length, count = _split(len(series[0]), length, periods, needed)
     work = _Work(
         [each[-length - count :] for each in series],
@@ -160,8 +163,13 @@ def plan_backtest(
         confidence_levels(levels),
         length,
         whole_number("seed", seed, minimum=0),
-        sampler_from({**_USUAL_SAMPLING, **sampling}),
+        sampler_from(sampling, names, **_USUAL_SAMPLING),
     )
+    if periods is None and count < BASEL_PERIODS:
+        observed.cautions.append(
+            f"The history leaves only {count} of the usual {BASEL_PERIODS} periods to test, after "
+            f"a window of {length:,} returns. So few can hide a poor forecast."
+        )
     settings = {
         "window": length,
         "periods": count,
@@ -170,7 +178,7 @@ def plan_backtest(
     }
     if set(names) & set(MODELS):
         settings |= work.sampler.to_dict()
-    return partial(_run, work, settings, observed.notes)
+    return partial(_run, work, settings, observed)
 
 
 def _split(
@@ -179,8 +187,7 @@ def _split(
     """The length of the window and the number of forecasts."""
     count = None
     if periods not in (None, "all"):
-        given = int(periods) if isinstance(periods, str) and periods.isdecimal() else periods
-        count = whole_number("periods", given, minimum=2)
+        count = whole_number("periods", periods, minimum=2)
     if window is None:
         spare = count or (total // 2 if periods == "all" else min(BASEL_PERIODS, total // 2))
         window = max(min(_USUAL_WINDOW, total - spare), needed)
@@ -199,7 +206,7 @@ def _split(
     return window, count
 
 
-def _run(work: _Work, settings: dict[str, Any], notes: list[str]) -> BacktestResult:
+def _run(work: _Work, settings: dict[str, Any], observed: Observed) -> BacktestResult:
     count, first = settings["periods"], work.series[0]
     pairs = list(np.ndindex(len(work.series), len(work.methods)))
     size = math.ceil(count / _MOST_BATCHES)
@@ -238,4 +245,5 @@ def _run(work: _Work, settings: dict[str, Any], notes: list[str]) -> BacktestRes
         date=first.dates[work.window :].values,
     )
     tests = score_forecasts(forecasts, terms)
-    return BacktestResult(tests, forecasts, settings, tuple(cautions), tuple(notes))
+    remarks = (*observed.cautions, *cautions), tuple(observed.notes)
+    return BacktestResult(tests, forecasts, settings, *remarks)

@@ -6,7 +6,8 @@ right, and negative if they are too low. Its p-value comes from returns drawn fr
 
 import numpy as np
 
-from distsig.risk.laws import Floats, Law
+from distsig.core.arrays import Floats
+from distsig.risk.laws import Law
 
 REPLICATIONS = 9_999
 

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats, Ints
 from distsig.core.jit import kernel
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 WEALTH, PROFIT, DRAWDOWN, RETURNS, LOG_UNIT, LOG_SQUARED, WIPED, RUINED, AT_GOAL, MET_GOAL = range(
     10
@@ -44,8 +42,9 @@ def follow(
         for a in range(assets):
             prices[a] = block[path, 0, held[a]]
             shares[a], profits[a] = targets[0, a] / prices[a], 0.0
-        count, unit, peak, drawdown, richest = initial, 1.0, 1.0, 0.0, initial
-        returns, ruined, slot = 0.0, False, 0
+        opening = initial + amounts[0].sum()
+        count, unit, peak, drawdown = max(opening, 0.0), 1.0, 1.0, 0.0
+        returns, ruined, richest, slot = 0.0, opening < -_SLACK * initial, count, 0
         for t in range(times[-1] + 1):
             if t and unit > 0:  # a portfolio whose debts have eaten it is closed
                 before, unit = unit, 0.0

@@ -1,20 +1,24 @@
 """The distribution of a strategy's wealth, by horizon."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from distsig.core.checks import probability
+from distsig.core.arrays import Floats
+from distsig.core.checks import probability, several
 from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR, TimeGrid, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
+from distsig.errors import DistsigWarning
+from distsig.io.remarks import remarks_on
 from distsig.risk.portfolio import kernel
-from distsig.risk.portfolio.kernel import Floats
-from distsig.risk.portfolio.result import PortfolioResult
+from distsig.risk.portfolio.result import CLOSED, PortfolioResult
 from distsig.risk.portfolio.schedule import Schedule, as_strategy
 from distsig.risk.portfolio.strategy import Strategy
-from distsig.risk.request import Levels, grid_horizons, several
+from distsig.risk.request import Levels, grid_horizons
 from distsig.risk.tails import Sums, Tails
 from distsig.stats.quantiles import FAN_QUANTILES, chart_times, quantile_ranks, select
 
@@ -64,7 +68,7 @@ def measure_portfolio(
         confidence=confidence,
     )
     result: PortfolioResult = analyse(cube, [analysis])[0]
-    return result
+    return replace(result, _doubts=tuple(remarks_on(cube).cautions))
 
 
 def portfolio_analysis(
@@ -144,14 +148,20 @@ def _measure(
         .swap_dims(time="horizon")
         .rename(time="years")
     )
-    return PortfolioResult(strategy, measures, curves)
+    result = PortfolioResult(strategy, measures, curves)
+    if CLOSED in result.cautions:
+        warnings.warn(CLOSED, DistsigWarning, stacklevel=2)
+    return result
 
 
 def _averages(means: Floats, years: Floats, has_goal: bool) -> dict[str, Floats]:
     """From the mean (field, time) of what the kernel records."""
     # A unit that is wiped out on any path has no logarithm.
     logarithm = np.where(means[kernel.WIPED] > 0, np.nan, means[kernel.LOG_UNIT])
-    goals = {"goal_probability": means[kernel.AT_GOAL], "goal_reached": means[kernel.MET_GOAL]}
+    goals = {
+        "goal_probability": means[kernel.AT_GOAL],
+        "ever_goal_probability": means[kernel.MET_GOAL],
+    }
     return {
         "mean_wealth": means[kernel.WEALTH],
         "drift": means[kernel.RETURNS] / years,

@@ -1,6 +1,5 @@
 """What `measure_portfolio` returns."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +21,13 @@ _COURSE = {
 }
 _CHANCES = {
     "goal_probability": "at goal",
-    "goal_reached": "goal reached",
+    "ever_goal_probability": "ever at goal",
     "ruin_probability": "ruin",
 }
+CLOSED = (
+    "On some paths the debts exceed the assets. The portfolio is closed there, and has no "
+    "log-return, growth or dispersion."
+)
 GLOSSARY = (
     "Drift, growth, dispersion and drawdown describe the returns, without the flows. Drift is the "
     "mean simple return and growth the mean log-return, both a year; dispersion is the "
@@ -33,7 +36,12 @@ GLOSSARY = (
 )
 
 
-def _chance(share: float) -> str:
+def wealth_key(share: float) -> str:
+    """The column of a quantile of wealth: ``wealth_50`` for the median."""
+    return f"wealth_{100 * share:.10g}"
+
+
+def chance(share: float) -> str:
     """Only certainty is shown as 0% or 100%."""
     if 0 < min(share, 1 - share) < 0.00005:
         return "<0.01%" if share < 0.5 else ">99.99%"
@@ -55,11 +63,13 @@ class PortfolioResult(Result):
     strategy: Strategy
     measures: xr.Dataset
     curves: xr.Dataset
+    _doubts: tuple[str, ...] = ()
+    """About the scenarios."""
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each horizon and level."""
         spread = {
-            f"wealth {percent(share)}": self.measures["wealth"].sel(quantile=share, drop=True)
+            wealth_key(share): self.measures["wealth"].sel(quantile=share, drop=True)
             for share in self.measures["quantile"].values
         } | {
             f"es_contribution {asset}": self.measures["es_contribution"].sel(asset=asset, drop=True)
@@ -74,9 +84,17 @@ class PortfolioResult(Result):
         """Plain values, as `save` writes them to JSON."""
         return {
             "strategy": self.strategy.model_dump(mode="json"),
-            **self.measures.attrs,
-            "measures": records(self.to_frame()),
+            "settings": dict(self.measures.attrs),
+            "risk": records(self.to_frame()),
+            "cautions": self.cautions,
         }
+
+    @property
+    def cautions(self) -> list[str]:
+        """What bears on whether the figures can be trusted."""
+        closed = bool(self.measures["growth"].isnull().any())
+        thin = thin_tail(self.measures["tail_paths"].values.min(), "paths")
+        return [*self._doubts, *thin, *[CLOSED] * closed]
 
     def _tables(self) -> list[Block]:
         data, rows = self.measures, self.to_frame().to_dict("records")
@@ -87,14 +105,16 @@ class PortfolioResult(Result):
 
         quantiles = [percent(share) for share in data["quantile"].values]
         chances = {name: title for name, title in _CHANCES.items() if name in data}
+        if (self.strategy.goal or 0) <= self.strategy.initial:  # met at time 0
+            chances.pop("ever_goal_probability", None)
         wealth = [
             [
                 row["horizon"],
                 *(
                     figure(row[k], money)
-                    for k in ("mean_wealth", *(f"wealth {q}" for q in quantiles))
+                    for k in ("mean_wealth", *map(wealth_key, data["quantile"].values))
                 ),
-                *(_chance(row[name]) for name in chances),
+                *(chance(row[name]) for name in chances),
             ]
             for row in by_horizon
         ]
@@ -117,13 +137,7 @@ class PortfolioResult(Result):
                 for line, row in zip(losses, rows, strict=True)
             ]
             blocks += [Heading("Parts of the ES"), Table(["horizon", "level", *assets], parts)]
-        cautions = thin_tail(data["tail_paths"].values.min(), "paths")
-        if any(math.isnan(row["growth"]) for row in by_horizon):
-            cautions.append(
-                "On some paths the debts exceed the assets. The portfolio is closed there, and has "
-                "no log-return, growth or dispersion."
-            )
-        return [*blocks, *(Remark(text, caution=True) for text in cautions)]
+        return [*blocks, *(Remark(text, caution=True) for text in self.cautions)]
 
     def _blocks(self) -> list[Block]:
         return [Remark(self.strategy.describe()), *self._tables(), Remark(GLOSSARY)]

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats, Ints
 from distsig.cube.grid import TimeGrid, format_span, parse_span, steps_in
 from distsig.cube.schema import Layout, as_blocks, check_cube
 from distsig.errors import DistsigWarning, InputError, RunError
-from distsig.risk.portfolio.kernel import FIELDS, Floats, Ints, follow
-from distsig.risk.portfolio.strategy import Flow, Strategy
+from distsig.risk.portfolio.kernel import FIELDS, follow
+from distsig.risk.portfolio.strategy import Flow, Strategy, time_of
 from distsig.risk.request import portfolio_shares
 
 
@@ -103,7 +104,7 @@ def _targets(strategy: Strategy, layout: Layout) -> Floats:
 def _payments(flow: Flow, grid: TimeGrid) -> Floats:
     """The amount at each time, before any index."""
     stride = _steps(flow.every, grid, "time between payments") if flow.every else 1
-    first = _steps(flow.first, grid, "time of payment")
+    first = steps_in(time_of(flow.first), grid.step, "time of payment")
     last = (
         first if flow.at else grid.steps if flow.end is None else parse_span(flow.end) // grid.step
     )

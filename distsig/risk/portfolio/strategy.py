@@ -1,6 +1,8 @@
 """What an investor holds, when it is traded, and what is paid in and out."""
 
 import re
+import warnings
+from fractions import Fraction
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -14,8 +16,12 @@ from pydantic import (
 )
 
 from distsig.core.settings import Number, Settings, explain
-from distsig.cube.grid import parse_span
+from distsig.cube.grid import format_span, parse_span
+from distsig.errors import DistsigWarning
 from distsig.io.display import percent
+from distsig.risk.request import check_total
+
+_MONEY = 1000  # a wealth this large is no multiple of the initial one
 
 
 def _checked_span(text: str) -> str:
@@ -23,12 +29,31 @@ def _checked_span(text: str) -> str:
     return text
 
 
+def time_of(text: str) -> Fraction:
+    """A span after time 0, or time 0 itself."""
+    return Fraction(0) if re.fullmatch(r"0+ *[a-z]*", text) else parse_span(text)
+
+
+def _checked_time(text: Any) -> Any:
+    return "0y" if not time_of(str(text)) else text
+
+
+def _whole(weights: dict[str, float]) -> dict[str, float]:
+    check_total(sum(weights.values()))
+    return weights
+
+
 def _by_name(weights: Any) -> Any:
     return dict(weights.items()) if hasattr(weights, "items") else weights
 
 
 Span = Annotated[str, AfterValidator(_checked_span)]
-Mix = Annotated[dict[str, Number], BeforeValidator(_by_name)]
+Mix = Annotated[dict[str, Number], BeforeValidator(_by_name), AfterValidator(_whole)]
+Time = Annotated[str, BeforeValidator(_checked_time)]
+
+
+def _spelt(span: str | None) -> str:
+    return format_span(parse_span(span))
 
 
 def _money(amount: float) -> str:
@@ -39,19 +64,12 @@ class Flow(Settings):
     """Money paid in (positive) or taken out (negative), once or at regular times."""
 
     amount: Number
-    at: Span | None = None
+    at: Time | None = None
     every: Span | None = None
-    start: Span | None = None
+    start: Time | None = None
     end: Span | None = None
     growth: Annotated[Number, Field(gt=-1, lt=1)] = 0
     index: str | None = None
-
-    @field_validator("at", "start", mode="before")
-    @classmethod
-    def _after_time_0(cls, time: Any) -> Any:
-        if re.fullmatch(r"0+ *[a-z]*", str(time)):
-            raise ValueError("Add a payment at time 0 to 'initial', and start a period later.")
-        return time
 
     @model_validator(mode="after")
     def _once_or_regular(self) -> Self:
@@ -59,7 +77,7 @@ class Flow(Settings):
             raise ValueError("Give 'at' for a single payment, or 'every' for regular ones.")
         if self.at is not None and (self.start or self.end):
             raise ValueError("A single payment, 'at' a time, takes no 'start' or 'end'.")
-        if self.end is not None and parse_span(self.end) < parse_span(self.first):
+        if self.end is not None and parse_span(self.end) < time_of(self.first):
             raise ValueError(f"The payments end at {self.end}, before the first at {self.first}.")
         return self
 
@@ -71,7 +89,7 @@ class Flow(Settings):
     def describe(self) -> str:
         """The flow in a sentence."""
         text = f"{_money(abs(self.amount))} is {'paid in' if self.amount > 0 else 'withdrawn'} "
-        text += f"at {self.at}" if self.at else f"every {self.every} from {self.first}"
+        text += f"at {self.at}" if self.at else f"every {_spelt(self.every)} from {self.first}"
         text += f" to {self.end}" * bool(self.end)
         rises = [f"by {percent(self.growth)} a year"] * bool(self.growth)
         rises += [f"with {self.index}"] * bool(self.index)
@@ -94,8 +112,8 @@ class Strategy(Settings):
         The wealth at time 0.
     flows
         Each has an `amount`, negative for a withdrawal, and either `at` or `every`. Regular
-        payments run from `start` to `end`. The amount is in the money of time 0, and grows by
-        `growth` a year and with the price of the asset `index`.
+        payments run from `start` to `end`, both included. The amount is in the money of time 0,
+        and grows by `growth` a year and with the price of the asset `index`.
     goal
         A wealth whose probability is reported.
 
@@ -129,6 +147,11 @@ class Strategy(Settings):
     # Inside a job, pydantic is to validate the fields itself, so that errors name the job's keys.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @field_validator("rebalance", mode="before")
+    @classmethod
+    def _never(cls, span: Any) -> Any:
+        return None if span == "never" else span
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.glide and self.rebalance is None:
@@ -139,6 +162,17 @@ class Strategy(Settings):
             raise ValueError("Nothing is ever invested. Set 'initial', or add a flow that pays in.")
         if "initial" not in self.model_fields_set and any(abs(f.amount) >= 1 for f in self.flows):
             raise ValueError("The flows are sums of money, so set 'initial' too, if only to 0.")
+        if "initial" not in self.model_fields_set and (self.goal or 0) >= _MONEY:
+            raise ValueError("The goal is a sum of money, so set 'initial' too.")
+        if self.initial >= _MONEY and (
+            tiny := [f.amount for f in self.flows if 0 < abs(f.amount) < 1]
+        ):
+            warnings.warn(
+                f"A flow's amount is a sum of money, not a share. For {percent(abs(tiny[0]))} of "
+                f"the initial wealth write {tiny[0] * self.initial:.10g}.",
+                DistsigWarning,
+                stacklevel=2,
+            )
         return self
 
     @property
@@ -152,7 +186,7 @@ class Strategy(Settings):
         def mix(weights: dict[str, float]) -> str:
             return ", ".join(f"{name} {percent(share)}" for name, share in weights.items() if share)
 
-        trading = f"rebalanced every {self.rebalance}" if self.rebalance else "held"
+        trading = f"rebalanced every {_spelt(self.rebalance)}" if self.rebalance else "held"
         start = _money(self.initial) if self.in_money and self.initial else "The wealth"
         lines = [f"{start} is invested in {mix(self.weights)}, and {trading}."]
         if self.glide:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from distsig.core.checks import one_of, whole_number
 from distsig.cube.execute import map_tasks
-from distsig.cube.grid import format_span
+from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.priors import PriorChoice
@@ -34,7 +34,7 @@ _FIELDS = {
 def sample_ppm(
     history: Any,
     *,
-    model: str = "sigma-ppm",
+    method: str = "sigma-ppm",
     levels: Levels = (0.99,),
     horizon: str | None = None,
     window: str | None = None,
@@ -52,7 +52,7 @@ def sample_ppm(
     ----------
     history
         Anything that `read_history` takes. Each asset is modelled by itself.
-    model
+    method
         ``"sigma-ppm"`` clusters the returns by variance, ``"mu-ppm"`` by mean.
     levels
         Confidence levels.
@@ -91,19 +91,21 @@ def sample_ppm(
     >>> posterior["r_hat"].item() < 1.02
     True
     """
-    one_of("model", model, MODELS)
+    one_of("method", method, MODELS)
     sampler = Sampler(prior, rule, draws, warmup, chains)
     seed, chosen = whole_number("seed", seed, minimum=0), confidence_levels(levels)
     observed = Observed(history, weights=weights, window=window)
-    steps = 1 if horizon is None else observed.steps(horizon, "horizon")
+    steps = (
+        1 if horizon is None else steps_in(parse_span(horizon, "horizon"), observed.step, "horizon")
+    )
     series = [each.require(_FEWEST_RETURNS) for each in observed.returns(steps)]
 
-    shared = sampler, model, series, 1 - np.array(chosen), seed
+    shared = sampler, method, series, 1 - np.array(chosen), seed
     tasks = list(np.ndindex(sampler.chains, len(series)))
-    found = map_tasks(_chain, shared, tasks, name=f"gibbs-{model}", label="Sampling")
+    found = map_tasks(_chain, shared, tasks, name=f"gibbs-{method}", label="Sampling")
     posterior = _labelled(found, series, chosen)
 
-    cautions = []
+    cautions = list(observed.cautions)
     for returns, r_hats, sizes in zip(series, posterior.r_hat, posterior.ess_bulk, strict=True):
         mixing = mixing_caution(r_hats.values.max(), sizes.values.min())
         for caution in filter(None, (sampler.prior_caution(returns), mixing)):
@@ -116,7 +118,7 @@ def sample_ppm(
             notes.append(f"The draws of {name} mix slowly, so take their summary as rough.")
     # Text and numbers only, which NetCDF can hold.
     return posterior.assign_attrs(
-        model=model,
+        method=method,
         prior=sampler.prior if isinstance(sampler.prior, str) else json.dumps(sampler.prior),
         rule=sampler.rule,
         warmup=sampler.warmup,

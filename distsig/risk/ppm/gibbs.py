@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.lanes import LANES
 from distsig.errors import InputError
 from distsig.risk.ppm.gibbs_kernel import COLUMNS, SIZE, run_gibbs
 from distsig.risk.ppm.mixtures import Mixtures
 from distsig.risk.ppm.priors import PriorChoice, standard_prior
-
-Floats = NDArray[np.float64]
 
 MODELS = ("mu-ppm", "sigma-ppm")
 _ROOMS = (48, 192, 768)

@@ -9,12 +9,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.elementary import exp, log
 from distsig.core.jit import helper, kernel
 from distsig.core.lanes import LANES, Vector, full, load, store, where
 from distsig.risk.ppm.priors import Prior
 
-Floats = NDArray[np.float64]
 Labels = NDArray[np.uint32]
 Generator = np.random.Generator
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of, whole_number
 from distsig.risk.laws import Law
 from distsig.risk.ppm.gibbs import MODELS, gibbs
@@ -14,8 +15,6 @@ from distsig.risk.ppm.mixtures import MeanLaw, Mixtures
 from distsig.risk.ppm.priors import PriorChoice, base_of, checked_prior, standard_prior
 from distsig.risk.returns import Returns
 from distsig.stats.chains import bulk_ess, r_hat
-
-Floats = NDArray[np.float64]
 
 RULES = ("mixture", "average")
 MAX_R_HAT, MIN_ESS = 1.05, 100
