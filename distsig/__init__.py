@@ -7,7 +7,7 @@ from distsig._version import __version__
 from distsig.errors import DistsigError, DistsigWarning, InputError, RunError, StoreError
 
 if TYPE_CHECKING:
-    from distsig import models
+    from distsig import models, results
     from distsig.cube.schema import as_scenarios
     from distsig.cube.store_write import save_scenarios
     from distsig.forecast.contest.api import forecast_volatility
@@ -35,13 +35,11 @@ if TYPE_CHECKING:
     from distsig.signatures.api import log_signature, signature
     from distsig.signatures.gram import gram_matrix
     from distsig.validation.api import validate
-    from distsig.validation.checks import Checks, run_checks
+    from distsig.validation.checks import run_checks
     from distsig.validation.power import measure_power
-    from distsig.validation.result import ValidationResult
     from distsig.validation.spectra import scattering_spectra
 
 __all__ = [
-    "Checks",
     "DistsigError",
     "DistsigWarning",
     "Forecaster",
@@ -50,7 +48,6 @@ __all__ = [
     "Shadowing",
     "StoreError",
     "Strategy",
-    "ValidationResult",
     "__version__",
     "as_scenarios",
     "backtest",
@@ -73,6 +70,7 @@ __all__ = [
     "option_prices",
     "portfolio_wealth",
     "read_history",
+    "results",
     "run_checks",
     "sample_ppm",
     "save_scenarios",
@@ -85,11 +83,9 @@ __all__ = [
 
 # Imported on first use: Dask, xarray and Numba take seconds, which `distsig --help` need not pay.
 _HOMES = {
-    "Checks": "validation.checks",
     "Forecaster": "forecast.contest.entrants",
     "Shadowing": "forecast.shadowing.api",
     "Strategy": "risk.portfolio.strategy",
-    "ValidationResult": "validation.result",
     "as_scenarios": "cube.schema",
     "backtest": "risk.backtests.rolling",
     "backtest_forecasts": "risk.backtests.own",
@@ -122,8 +118,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module("distsig.models")
+    if name in ("models", "results"):
+        return import_module(f"distsig.{name}")
     if name in _HOMES:
         return getattr(import_module(f"distsig.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'distsig' has no attribute {name!r}")

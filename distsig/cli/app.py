@@ -1,11 +1,13 @@
 """The program: its commands, its messages and its exit codes."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from distsig._version import __version__
 from distsig.cli import (
@@ -28,7 +30,26 @@ from distsig.errors import DistsigError, InputError
 
 _STOPS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
+
+class _BareFlags:
+    """Some versions of Typer print <bool> after a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for each in params:
+            if getattr(each, "is_flag", False):
+                each.metavar = ""
+        return params
+
+
+class _Program(_BareFlags, TyperGroup): ...
+
+
+class _Command(_BareFlags, TyperCommand): ...
+
+
 app = typer.Typer(
+    cls=_Program,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -55,7 +76,7 @@ for _command in (
     file_commands.export,
     dashboard_command.dashboard,
 ):
-    app.command()(with_groups(_command))
+    app.command(cls=_Command)(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -95,6 +116,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name the terminal cannot show is no reason to fail
             stream.reconfigure(errors="backslashreplace")
+    # Importing and plotting make millions of objects, which the collector would scan over and over.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
     try:
         with messages_on_stderr():
             app(arguments, prog_name="distsig")
@@ -105,5 +129,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("out of memory. Use fewer steps or assets, or smaller blocks.", 1)
     finally:
+        gc.set_threshold(*thresholds)
         for each, handler in previous.items():
             signal.signal(each, handler)

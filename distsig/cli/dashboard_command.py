@@ -47,6 +47,7 @@ def dashboard(
     from distsig.dashboard.engine import Engine
     from distsig.dashboard.server import listening, serving
     from distsig.dashboard.subject import Subject, find_run, run_subject
+    from distsig.io.remarks import remarks_on
     from distsig.io.scenarios import is_store
 
     if run := len(sources) == 1 and find_run(sources[0]):
@@ -64,10 +65,9 @@ def dashboard(
             load_scenarios(sources, reading, arrangement),
         )
         plain = len(sources) == 1 and is_store(sources[0]) and reading == Reading()
-        notes = [] if history else list(cube.attrs.get("notes", ()))
-        subject = Subject(
-            name, {name: cube}, {name: sources[0]} if plain else {}, observed, notes=notes
-        )
+        cautions, notes = ([], []) if history else remarks_on(cube)
+        stores = {name: sources[0]} if plain else {}
+        subject = Subject(name, {name: cube}, stores, observed, cautions=cautions, notes=notes)
 
     engine = Engine()
     with (

@@ -4,11 +4,9 @@ import re
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
 import distsig
 from distsig.cli.messages import say_once
-from distsig.cli.options import pairs
+from distsig.cli.options import pairs, panel
 from distsig.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,12 +18,11 @@ _VALUES = (
 )
 
 
-def _option(metavar: str | None, help: str, panel: str = "Reading a file") -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+_option = panel("Reading a file")
 
 
 def _for_history(metavar: str, name: str) -> Any:
-    return _option(metavar, f"--{name}, for the history.", "Reading the history")
+    return panel("Reading the history")(metavar, f"--{name}, for the history.")
 
 
 Several = list[str] | None
@@ -39,7 +36,7 @@ class Reading:
     values: Annotated[Several, _option("[NAME=]WHAT", _VALUES)] = None
     kind: Annotated[Several, _option("[NAME=]KIND", "price or level.")] = None
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None
-    dates: Annotated[str | None, _option("ORDER", "day-first or month-first.")] = None
+    date_order: Annotated[str | None, _option("ORDER", "day-first or month-first.")] = None
     decimal: Annotated[str | None, _option("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, _option("NAME", "Such as cp1250.")] = None
 
@@ -75,7 +72,7 @@ class HistoryReading:
     history_values: Annotated[Several, _for_history("[NAME=]WHAT", "values")] = None
     history_kind: Annotated[Several, _for_history("[NAME=]KIND", "kind")] = None
     history_sheet: Annotated[str | None, _for_history("NAME", "sheet")] = None
-    history_dates: Annotated[str | None, _for_history("ORDER", "dates")] = None
+    history_date_order: Annotated[str | None, _for_history("ORDER", "date-order")] = None
     history_decimal: Annotated[str | None, _for_history("MARK", "decimal")] = None
     history_encoding: Annotated[str | None, _for_history("NAME", "encoding")] = None
 
@@ -98,7 +95,7 @@ class HistoryReading:
     @classmethod
     def reword(cls, error: InputError) -> InputError:
         """An error about the history, naming the history's own options."""
-        names = "|".join(field.name.removeprefix("history_") for field in fields(cls))
+        names = "|".join(f.name.removeprefix("history_").replace("_", "-") for f in fields(cls))
         return InputError(re.sub(rf"--({names})\b", r"--history-\1", str(error)))
 
 
@@ -131,6 +128,8 @@ def load_scenarios(sources: list[str], reading: Reading, how: Arrangement) -> "x
 
 def told(data: "xr.DataArray") -> "xr.DataArray":
     """Say what was assumed in reading, for a command whose result does not."""
-    for note in data.attrs.get("notes", ()):
+    from distsig.io.remarks import remarks_on
+
+    for note in remarks_on(data).notes:
         say_once("Note", note)
     return data

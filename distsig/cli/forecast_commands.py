@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import distsig
 from distsig.cli.files import Reading, Span, load_history, one_or_named
-from distsig.cli.options import HISTORY, Asset, Cluster, Levels, Seed, refuse
+from distsig.cli.options import HISTORY, Asset, Cluster, Levels, Seed, given, panel, refuse
 from distsig.cli.output import Output
 
 if TYPE_CHECKING:
@@ -19,8 +19,7 @@ Date = Annotated[
 ]
 
 
-def _option(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Shadowing")
+_option = panel("Shadowing")
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,16 @@ class Shadow:
 
     def over(self, library: str, asset: str | None) -> "Shadowing":
         """These settings, on a store or a file of scenarios."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return distsig.Shadowing(distsig.open_scenarios(library), asset=asset, **given)
+        return distsig.Shadowing(
+            distsig.open_scenarios(library), asset=asset, **given(**vars(self))
+        )
 
     def refuse(self, needed: str, **others: Any) -> None:
         """For a command in which nothing is shadowed."""
         refuse({**vars(self), **others}, f"path shadowing, which needs {needed}")
 
 
-def _of_contest(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="The contest", show_default=False)
+_of_contest = panel("The contest")
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,10 @@ class Rules:
     score_until: Annotated[str | None, _of_contest("DATE", "The last date to score.")] = None
     folds: Annotated[int | None, _of_contest("N", "Expanding folds, each with a fit (5).")] = None
     refit: Annotated[str | None, _of_contest("SPAN", "Walk forward instead, as in 60d.")] = None
-    loss: Annotated[str | None, _of_contest("NAME", "Rank by squared (default) or qlike.")] = None
+    score: Annotated[str | None, _of_contest("NAME", "Rank by squared (default) or qlike.")] = None
     confidence: Annotated[float | None, _of_contest("P", "Of intervals and the set (0.9).")] = None
-    window: Annotated[
-        list[str] | None, _of_contest("SPAN", "Of signatures (5d, 20d, 60d). Repeatable.")
+    signature_window: Annotated[
+        list[str] | None, _of_contest("SPAN", "By default 5d, 20d and 60d. Repeatable.")
     ] = None
     depth: Annotated[int | None, _of_contest("N", "Of signatures (2).")] = None
     transform: Annotated[str | None, _of_contest("NAME", "Of signatures (time-lead-lag).")] = None
@@ -106,9 +105,8 @@ def forecast(
     if library is None:
         shadow.refuse("--library", asset=asset)
     tune = shadow.alpha is None and shadow.beta is None and shadow.bandwidth is None
-    given = {**vars(rules), "horizons": horizon, "models": model, "measure": measure}
-    given["windows"] = given.pop("window")
-    options = {name: value for name, value in given.items() if value not in (None, [])}
+    options = given(**vars(rules), horizons=horizon, models=model, measure=measure)
+    options["signature_windows"] = options.pop("signature_window", None)
     with session(**vars(cluster)):
         scanned = None if library is None else shadow.over(library, asset)
         result = plan_forecast(data, library=scanned, seed=seed, tune=tune, **options)()

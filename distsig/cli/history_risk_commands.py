@@ -1,13 +1,25 @@
 """`distsig var` and `distsig backtest`: risk from a history, and how it would have fared."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import distsig
 from distsig.cli.files import Reading, Span, load_history
-from distsig.cli.options import HISTORY, Cluster, Confidence, Levels, Seed, Weight, Window, shares
+from distsig.cli.options import (
+    HISTORY,
+    Cluster,
+    Confidence,
+    Levels,
+    Seed,
+    Weight,
+    Window,
+    given,
+    panel,
+    refuse,
+    shares,
+)
 from distsig.cli.output import Output
 from distsig.errors import InputError
 
@@ -15,16 +27,10 @@ _METHODS = "historical, normal, student-t, fhs, mu-ppm, sigma-ppm or all. Repeat
 Methods = Annotated[list[str] | None, Option(metavar="NAME", help=_METHODS)]
 
 
-def _in_panel(panel: str, metavar: str, help: str, *names: str) -> Any:
-    return Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+_bayesian = panel("Partition models")
 
 
-def _bayesian(metavar: str, help: str) -> Any:
-    return _in_panel("Partition models", metavar, help)
-
-
-def _own(name: str, metavar: str, help: str) -> Any:
-    return _in_panel("Your own forecasts", metavar, help, name)
+_own = panel("Your own forecasts")
 
 
 @dataclass(frozen=True)
@@ -42,17 +48,13 @@ class Sampling:
 class Columns:
     """For a file of forecasts."""
 
-    pnl: Annotated[str | None, _own("--pnl", "COLUMN", "The profits; a loss is negative.")] = None
-    loss: Annotated[str | None, _own("--loss", "COLUMN", "Or the losses, as positive.")] = None
-    var: Annotated[str | None, _own("--var", "COLUMN", "The VaR.")] = None
-    es: Annotated[str | None, _own("--es", "COLUMN", "The ES, at the same level.")] = None
-    lag: Annotated[int | None, _own("--lag", "N", "1 if a VaR is for the next row's profit.")] = (
+    pnl: Annotated[str | None, _own("COLUMN", "The profits; a loss is negative.", "--pnl")] = None
+    loss: Annotated[str | None, _own("COLUMN", "Or the losses, as positive.", "--loss")] = None
+    var: Annotated[str | None, _own("COLUMN", "The VaR.", "--var")] = None
+    es: Annotated[str | None, _own("COLUMN", "The ES, at the same level.", "--es")] = None
+    lag: Annotated[int | None, _own("N", "1 if a VaR is for the next row's profit.", "--lag")] = (
         None
     )
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value not in (None, [])}
 
 
 def var(
@@ -60,7 +62,11 @@ def var(
     method: Methods = None,
     level: Levels = None,
     horizon: Annotated[
-        list[str] | None, Option(metavar="SPAN", help="By default one step, and 10d. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="SPAN",
+            help="By default one step, and with 1,000 daily returns 10d. Repeatable.",
+        ),
     ] = None,
     window: Window = None,
     weight: Weight = None,
@@ -73,14 +79,12 @@ def var(
     span: Span,
     cluster: Cluster,
 ) -> None:
-    """Estimate VaR and ES from a history, by several methods. Losses are positive."""
+    """Estimate VaR and ES from a history, by default by every method. Losses are positive."""
     from distsig.cli.session import session
     from distsig.risk.estimate import plan_estimate
 
     output.check()
-    options = _given(
-        methods=method, levels=level, horizons=horizon, window=window, **vars(sampling)
-    )
+    options = given(methods=method, levels=level, horizons=horizon, window=window, **vars(sampling))
     data = load_history(history, reading, span)
     run = plan_estimate(data, weights=shares(weight), confidence=confidence, seed=seed, **options)
     with session(**vars(cluster)):
@@ -96,12 +100,12 @@ def backtest(
         str | None, Option(metavar="SPAN", help="What each forecast sees (1,000 returns).")
     ] = None,
     periods: Annotated[
-        str | None, Option(metavar="N", help="How many returns to forecast (250), or 'all'.")
+        str | None, Option(metavar="N", help="Returns to forecast (250), a span, or 'all'.")
     ] = None,
     weight: Weight = None,
     seed: Seed = 0,
     forecasts: Annotated[
-        str | None, _own("--forecasts", "FILE", "Dates, profits, VaR and maybe ES; not --history.")
+        str | None, _own("FILE", "Dates, profits, VaR and maybe ES; not --history.", "--forecasts")
     ] = None,
     *,
     output: Output,
@@ -121,24 +125,19 @@ def backtest(
     output.check()
     if bool(history) == (forecasts is not None):
         raise InputError("Give either --history, to make forecasts, or --forecasts, to test yours.")
-    rolling = _given(window=window, periods=periods, **vars(sampling))
+    rolling = given(window=window, periods=periods, **vars(sampling))
     if history:
-        _refuse(_given(**vars(columns)), "--forecasts")
-        options = _given(methods=method, levels=level, weights=shares(weight), **rolling)
+        refuse(vars(columns), "--forecasts")
+        options = given(methods=method, levels=level, weights=shares(weight), **rolling)
         run = plan_backtest(load_history(history, reading, span), seed=seed, **options)
         with session(**vars(cluster)):
             result = run()
     else:
-        spelling = _given(**vars(reading))
+        spelling = given(**vars(reading))
         unused = {name: spelling.pop(name, None) for name in ("column", "values", "kind")}
-        _refuse(_given(method=method, weight=weight, **rolling, **unused), "--history")
+        refuse(given(method=method, weight=weight, **rolling, **unused), "--history")
         if len(level or ()) > 1:
             raise InputError("A file of forecasts has one --level.")
-        options = _given(level=level and level[0], **vars(columns), **vars(span), **spelling)
+        options = given(level=level and level[0], **vars(columns), **vars(span), **spelling)
         result = distsig.backtest_forecasts(forecasts, seed=seed, **options)
     output.give(result, "Backtest of value at risk")
-
-
-def _refuse(options: dict[str, Any], owner: str) -> None:
-    if options:
-        raise InputError(f"--{next(iter(options))} is used only with {owner}.")

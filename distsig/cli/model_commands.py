@@ -9,8 +9,9 @@ from typer import Argument, Option
 
 from distsig.cli import options
 from distsig.cli.files import Reading, Span, load_history, told
-from distsig.cli.options import Cluster, Overwrite
-from distsig.errors import DistsigWarning
+from distsig.cli.messages import say_once
+from distsig.cli.options import Cluster, Overwrite, given, refuse
+from distsig.errors import DistsigWarning, InputError
 
 
 class _Start(StrEnum):
@@ -63,15 +64,21 @@ def fit(
     span: Span,
 ) -> None:
     """Fit a model to a history."""
-    from distsig.jobs.steps import make_model
+    from distsig.models.recipe import can_fit, make_model, monthly_fit_note
+    from distsig.models.registry import find_model
 
+    parameters = given_parameters(set_) | given(step=step)
+    if not can_fit(kind := find_model(model), parameters):
+        raise InputError(
+            f"There is nothing to fit: {kind.name!r} takes its parameters as they are. Give them "
+            "to 'distsig simulate' with --set, or write them in a model file."
+        )
+    data = told(load_history(history, reading, span))
     fitted = make_model(
-        name=model,
-        parameters={**given_parameters(set_), **({} if step is None else {"step": step})},
-        history=told(load_history(history, reading, span)),
-        start=start,
-        simulation_step=None,
+        name=model, parameters=parameters, history=data, start=start, simulation_step=None
     )
+    if "step" not in parameters and (note := monthly_fit_note(kind, data)):
+        say_once("Note", note)
     if out is None:
         print(fitted.to_yaml(), end="")
     else:
@@ -102,18 +109,20 @@ def simulate(
     """Draw scenarios into a store. Run it again to resume after an interruption."""
     import distsig
     from distsig.cli.session import session
-    from distsig.jobs.steps import make_model
+    from distsig.models.recipe import can_fit, make_model
+    from distsig.models.registry import find_model
 
-    is_file = is_model_file(model)
-    if is_file and history and start != _Start.HISTORY:
-        message = (
-            "A model file is not fitted again, so --history matters only with --start history."
-        )
+    is_file, parameters = is_model_file(model), given_parameters(set_)
+    if not history:
+        refuse({**vars(reading), **vars(span)}, "--history")
+    elif start != _Start.HISTORY and (is_file or not can_fit(find_model(model), parameters)):
+        what = "A model file is not fitted again" if is_file else "Nothing is left to fit"
+        message = f"{what}, so --history matters only with --start history."
         warnings.warn(message, DistsigWarning, stacklevel=1)
     chosen = make_model(
         name=model,
         file=model if is_file else None,
-        parameters=given_parameters(set_),
+        parameters=parameters,
         history=told(load_history(history, reading, span)) if history else None,
         start=start,
         simulation_step=step,

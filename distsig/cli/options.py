@@ -28,18 +28,28 @@ Levels = Annotated[
 ]
 Confidence = Annotated[float, Option(metavar="P", help="Of the intervals.")]
 Weight = Annotated[
-    list[str] | None, Option(metavar="ASSET=SHARE", help="A holding of a portfolio. Repeatable.")
+    list[str] | None,
+    Option(metavar="ASSET=SHARE", help="A holding, rebalanced each period. Repeatable."),
 ]
 Window = Annotated[
     str | None, Option(metavar="SPAN", help="Use only the history's end, as in 1000d.")
 ]
 Seed = Annotated[int, Option(metavar="N", help="For the random numbers.")]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Also write a report.")]
+Csv = Annotated[str | None, Option(metavar="FILE.csv", help="Also write the main table.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what distsig wrote there before.")]
 
 
-def _on_cluster(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Cluster")
+def panel(title: str) -> Callable[..., Any]:
+    """A maker of options that the help shows under a title. A default belongs in their text."""
+
+    def option(metavar: str | None, help: str, *names: str) -> Any:
+        return Option(*names, metavar=metavar, help=help, rich_help_panel=title, show_default=False)
+
+    return option
+
+
+_on_cluster = panel("Cluster")
 
 
 @dataclass(frozen=True)
@@ -70,19 +80,24 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @wraps(command)
-    def call(**given: Any) -> None:
-        made = {n: g(**{f.name: given.pop(f.name) for f in fields(g)}) for n, g in groups.items()}
-        command(**given, **made)
+    def call(**values: Any) -> None:
+        made = {n: g(**{f.name: values.pop(f.name) for f in fields(g)}) for n, g in groups.items()}
+        command(**values, **made)
 
     call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     call.__annotations__ = {each.name: each.annotation for each in flat}
     return call
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are set."""
+    return {name: value for name, value in options.items() if value not in (None, [])}
+
+
 def refuse(options: dict[str, Any], purpose: str) -> None:
     """Stop at an option that was given and would have no effect."""
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"--{given[0].replace('_', '-')} is for {purpose}.")
+    for name in given(**options):
+        raise InputError(f"--{name.replace('_', '-')} is for {purpose}.")
 
 
 def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str]:

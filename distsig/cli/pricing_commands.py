@@ -9,7 +9,17 @@ from typer import Option
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
 from distsig.cli.forecast_commands import Shadow
-from distsig.cli.options import HISTORY, Asset, Cluster, MaybeScenarios, Seed, TrainUntil, refuse
+from distsig.cli.options import (
+    HISTORY,
+    Asset,
+    Cluster,
+    MaybeScenarios,
+    Seed,
+    TrainUntil,
+    given,
+    panel,
+    refuse,
+)
 from distsig.cli.output import Output
 from distsig.errors import InputError
 
@@ -20,8 +30,7 @@ Moneyness = Annotated[
 ]
 
 
-def _of_quotes(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Calibrating to quotes")
+_of_quotes = panel("Calibrating to quotes")
 
 
 @dataclass(frozen=True)
@@ -45,10 +54,10 @@ class Calibration:
         """Calibrate, print, and save."""
         from distsig.core.files import check_writable
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        if (out := given.pop("out", None)) is not None:
+        options = given(**vars(self))
+        if (out := options.pop("out", None)) is not None:
             check_writable(out, overwrite=output.overwrite)
-        result = distsig.calibrate_smile(**given, date=date)
+        result = distsig.calibrate_smile(**options, date=date)
         if out is not None:
             result.model.save(out, overwrite=output.overwrite)
         output.give(result, "Calibrated smile")
@@ -82,8 +91,7 @@ def smile(
     Together they give the smile of the history's last date, by path shadowing.
     """
     from distsig.cli.session import session
-    from distsig.cube.grid import format_span
-    from distsig.pricing.smile import MONEYNESS, maturity_steps
+    from distsig.pricing.smile import MONEYNESS, shadows_for
 
     output.check()
     if calibration.quotes is not None:
@@ -108,12 +116,8 @@ def smile(
     maturities = maturity or None
     with session(**vars(cluster)):
         if scenarios and history:
-            scanned = shadow.over(scenarios[0], asset)
-            room = scanned._library.layout.grid.steps - scanned._embedding.memory
-            spans = maturity_steps(maturities, scanned._step, room)
-            ahead = format_span((max(spans) + (max(spans) < room)) * scanned._step)
-            source = scanned.futures(source, horizon=ahead, date=date)
-            maturities, asset = list(spans.values()), None
+            scanned, asset = shadow.over(scenarios[0], asset), None
+            source, maturities = shadows_for(scanned, source, maturities, date)
         elif scenarios:
             source = told(load_scenarios(scenarios, reading, arrangement))
         result = distsig.hedged_smile(

@@ -1,14 +1,22 @@
 """`distsig risk` and `distsig portfolio`: the risk in a set of scenarios."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Option
 
 import distsig
 from distsig.cli.files import Arrangement, Reading, load_scenarios, told
 from distsig.cli.messages import print_json
-from distsig.cli.options import Cluster, Confidence, Json, Levels, Scenarios, Weight, shares
+from distsig.cli.options import (
+    Cluster,
+    Confidence,
+    Levels,
+    Scenarios,
+    given,
+    panel,
+    shares,
+)
 from distsig.cli.output import Output
 from distsig.errors import InputError
 
@@ -19,10 +27,13 @@ def risk(
     horizon: Annotated[
         list[str] | None, Option(metavar="SPAN", help="A horizon (1y), or 'all'. Repeatable.")
     ] = None,
-    weight: Weight = None,
+    weight: Annotated[
+        list[str] | None,
+        Option(metavar="ASSET=SHARE", help="A holding that is bought and held. Repeatable."),
+    ] = None,
     confidence: Confidence = 0.95,
-    json: Json = False,
     *,
+    output: Output,
     reading: Reading,
     arrangement: Arrangement,
     cluster: Cluster,
@@ -32,29 +43,43 @@ def risk(
     With --weight, a portfolio that is bought and held is measured too.
     """
     from distsig.cli.session import session
+    from distsig.cube.schema import check_cube
+    from distsig.io.remarks import remarks_on
     from distsig.io.results import records
     from distsig.report.tables import losses
-    from distsig.risk.measures import risk_table
+    from distsig.risk.measures import risk_analysis, risk_table
+    from distsig.risk.tails import thin_tail
 
-    weights = shares(weight)
+    output.check()
+    weights, name = shares(weight), ", ".join(Path(each).name for each in scenarios)
+    options = given(levels=level, horizons=horizon, weights=weights, confidence=confidence)
     with session(**vars(cluster)):
-        cube = told(load_scenarios(scenarios, reading, arrangement))
-        result = distsig.measure_risk(
-            cube,
-            levels=level or [0.99],
-            horizons=horizon or None,
-            weights=weights,
-            confidence=confidence,
-        )
-    if json:
-        head = {"paths": cube.sizes["path"], "weights": weights, "confidence": confidence}
-        print_json({**head, "risk": records(risk_table(result))})
+        cube, layout = check_cube(told(load_scenarios(scenarios, reading, arrangement)))
+        if output.report is None:
+            result = distsig.measure_risk(cube, **options)
+        else:
+            from distsig.jobs.assess import assess
+
+            assessment = assess(name, cube, risk=risk_analysis(layout, **options))
+            result = cast(Any, assessment.risk)
+
+    def page() -> str:
+        from distsig.report.page import render_report
+
+        return render_report(f"Risk in {name}", [assessment])
+
+    if output.json:
+        settings = {"paths": cube.sizes["path"], "weights": weights, "confidence": confidence}
+        cautions, notes = remarks_on(cube)
+        cautions += thin_tail(result["tail_paths"].values.min(), "paths")
+        found = {"settings": settings, "risk": records(risk_table(result)), "cautions": cautions}
+        print_json({**found, "notes": notes})
     else:
         print(losses(result))
+    output.write(lambda: risk_table(result), page)
 
 
-def _rule(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Strategy")
+_rule = panel("Strategy")
 
 
 def portfolio(
@@ -70,6 +95,9 @@ def portfolio(
     horizon: Annotated[
         list[str] | None, Option(metavar="SPAN", help="A horizon, or 'all'. Repeatable.")
     ] = None,
+    quantile: Annotated[
+        list[float] | None, Option(metavar="P", help="Of the wealth, such as 0.1. Repeatable.")
+    ] = None,
     confidence: Confidence = 0.95,
     *,
     output: Output,
@@ -82,9 +110,8 @@ def portfolio(
     from distsig.core.settings import parse, read_yaml
 
     output.check()
-    given = {"weights": shares(weight), "rebalance": rebalance, "initial": wealth, "goal": goal}
     keys = {} if strategy is None else read_yaml(strategy)
-    keys |= {name: value for name, value in given.items() if value is not None}
+    keys |= given(weights=shares(weight), rebalance=rebalance, initial=wealth, goal=goal)
     with session(**vars(cluster)):
         cube = told(load_scenarios(scenarios, reading, arrangement))
         if strategy is None and not weight:
@@ -94,8 +121,6 @@ def portfolio(
         result = distsig.measure_portfolio(
             cube,
             parse(distsig.Strategy, keys, strategy or "strategy"),
-            levels=level or [0.99],
-            horizons=horizon or None,
-            confidence=confidence,
+            **given(levels=level, horizons=horizon, quantiles=quantile, confidence=confidence),
         )
     output.give(result, f"A strategy on {Path(scenarios[0]).name}")

@@ -1,6 +1,5 @@
 """`distsig validate` and `distsig power`."""
 
-import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,16 +18,14 @@ from distsig.cli.files import (
 )
 from distsig.cli.messages import print_json
 from distsig.cli.model_commands import Set, given_parameters, is_model_file
-from distsig.cli.options import Cluster, Json, Overwrite, Report, Scenarios
+from distsig.cli.options import Cluster, Scenarios, given, panel, refuse
+from distsig.cli.output import Output
 from distsig.errors import InputError
 
-
-def _test(metavar: str | None, help: str, panel: str = "Test") -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+_test = panel("Test")
 
 
-def _lever(metavar: str | None, help: str) -> Any:
-    return _test(metavar, help, "Levers, which select a single signature test")
+_lever = panel("Levers, which select a single signature test")
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,7 @@ class Test:
 
     def given(self, **others: Any) -> dict[str, Any]:
         """Those that are set, of these and others."""
-        return {key: value for key, value in {**vars(self), **others}.items() if value is not None}
+        return given(**vars(self), **others)
 
 
 def _observed(history: list[str], reading: Reading, span: Span) -> Any:
@@ -66,6 +63,7 @@ def _observed(history: list[str], reading: Reading, span: Span) -> Any:
     from distsig.io.scenarios import is_store
 
     if all(map(is_store, history)):
+        refuse(vars(span), "a dated history, not for a store of paths")
         return load_scenarios(history, reading, Arrangement())
     return load_history(history, reading, span)
 
@@ -83,12 +81,10 @@ def validate(
     criteria: Annotated[
         str | None, Option(metavar="FILE", help="Quantile criteria to check, or example:academy.")
     ] = None,
-    json: Json = False,
-    report: Report = None,
-    overwrite: Overwrite = False,
     significance: Annotated[float | None, _test("P", "The test's level (0.01).")] = None,
     test_step: Annotated[str | None, _test("SPAN", "The step within a window.")] = None,
     *,
+    output: Output,
     test: Test,
     reading: Reading,
     arrangement: Arrangement,
@@ -102,16 +98,15 @@ def validate(
     The other reading options describe the scenarios, unless those are a store.
     """
     from distsig.cli.session import session
-    from distsig.core.files import check_writable, write_text
     from distsig.cube.reduce import analyse
     from distsig.cube.schema import check_cube
+    from distsig.io.remarks import remarks_on
     from distsig.io.scenarios import is_store
     from distsig.validation.checks import checks_analysis
     from distsig.validation.options import Options
     from distsig.validation.procedure import Validation
 
-    if report is not None:
-        check_writable(report, overwrite=overwrite)
+    output.check()
     pairs = options.pairs("--asset", asset, bare=True) if asset else None
     chosen = Options(**test.given(assets=pairs, significance=significance, step=test_step))
     for_scenarios, for_history = history_reading.share(reading, scenarios)
@@ -121,34 +116,43 @@ def validate(
     try:
         observed = _observed(history, for_history, span)
     except InputError as error:
+        if reading.column and "has no column" in str(error):
+            error = InputError(f"{error} To choose among the scenarios' assets, use --asset.")
         raise (error if stored else HistoryReading.reword(error)) from None
 
     with session(**vars(cluster)):
         cube, layout = check_cube(load_scenarios(scenarios, for_scenarios, arrangement))
-        notes = cube.attrs.get("notes", ())
         analyses: dict[str, Any] = {
-            "validation": Validation(layout, observed, chosen, notes).analysis()
+            "validation": Validation(layout, observed, chosen, remarks_on(cube)).analysis()
         }
+        report, name = output.report is not None, ", ".join(Path(s).name for s in scenarios)
         if checks or criteria or report:
             compared = observed if checks or report else None
             analyses["checks"] = checks_analysis(layout, compared, chosen, criteria)
-        if report is None:
-            results = dict(zip(analyses, analyse(cube, [*analyses.values()]), strict=True))
-        else:
-            from distsig.jobs.steps import assess
-            from distsig.report.page import render_report
+        if report:
+            from distsig.jobs.assess import assess
 
-            assessment = assess(", ".join(Path(s).name for s in scenarios), cube, **analyses)
-            title = f"{assessment.name} against {', '.join(Path(h).name for h in history)}"
-            page = render_report(title, [assessment], observed if "date" in observed.dims else None)
-            write_text(report, page, overwrite=overwrite)
-            print(f"Report: {report}", file=sys.stderr)
+            assessment = assess(name, cube, **analyses)
             results = vars(assessment)
+        else:
+            results = dict(zip(analyses, analyse(cube, [*analyses.values()]), strict=True))
+
+    def page() -> str:
+        from distsig.io.examples import PREFIX
+        from distsig.jobs.inputs import digests
+        from distsig.report.page import render_report
+
+        title = f"{name} against {', '.join(Path(h).name for h in history)}"
+        own = [criteria] if criteria and not criteria.startswith(PREFIX) else []
+        dated = observed if "date" in observed.dims else None
+        return render_report(title, [assessment], dated, digests([*scenarios, *history, *own]))
+
     result, beside = results["validation"], results["checks"] if checks or criteria else None
-    if json:
+    if output.json:
         print_json({**result.to_dict(), **({"checks": beside.to_dict()} if beside else {})})
     else:
-        print(f"{result}\n\n{beside}" if beside else result)
+        print(f"{result}\n\n{replace(beside, cautions=())}" if beside else result)
+    output.write(result.to_frame, page)
 
 
 def power(
@@ -163,12 +167,12 @@ def power(
     truth_set: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the truth. Repeatable.")
     ] = None,
-    windows: Annotated[
+    history_windows: Annotated[
         list[int] | None, Option(metavar="M", help="Windows of history (30). Repeatable.")
     ] = None,
     replications: Annotated[int, Option(metavar="N", help="For each length.")] = 1000,
-    level: Annotated[
-        list[float] | None, Option(metavar="P", help="A significance (0.01, 0.05). Repeatable.")
+    significance: Annotated[
+        list[float] | None, Option(metavar="P", help="The test's level (0.01, 0.05). Repeatable.")
     ] = None,
     paths: Annotated[int, Option(metavar="N", help="In each scenario set.")] = 1000,
     horizon: Annotated[str, Option(metavar="SPAN", help="Of the scenarios.")] = "1y",
@@ -176,16 +180,13 @@ def power(
     independent: Annotated[
         bool | None, Option(help="Draw each window of history as a path of its own.")
     ] = None,
-    json: Json = False,
-    report: Report = None,
-    overwrite: Overwrite = False,
     *,
+    output: Output,
     test: Test,
     cluster: Cluster,
 ) -> None:
     """Measure by simulation how often the test rejects: its size, or its power."""
     from distsig.cli.session import session
-    from distsig.core.files import check_writable, write_text
     from distsig.models.registry import build_model, find_model, load_model
     from distsig.report.page import render_power
     from distsig.report.tables import rejections
@@ -195,21 +196,22 @@ def power(
             return load_model(name).replace(**given_parameters(items))
         return build_model(find_model(name), given_parameters(items))
 
-    if report is not None:
-        check_writable(report, overwrite=overwrite)
+    output.check()
     tested = named(model, set_)
     true = named(truth, truth_set) if truth else tested.replace(**given_parameters(truth_set))
     sizes = {"paths": paths, "horizon": horizon, "step": step, "replications": replications}
     settings = test.given(**sizes, independent=independent)
     with session(**vars(cluster), always_cluster=replications > 100):
         study = distsig.measure_power(
-            tested, true, windows=windows or 30, levels=level or (0.01, 0.05), **settings
+            tested,
+            true,
+            history_windows=history_windows or 30,
+            significance=significance or (0.01, 0.05),
+            **settings,
         )
     kind = "size" if true == tested else "power"
-    if report is not None:
-        write_text(report, render_power(study, tested, true, settings), overwrite=overwrite)
-        print(f"Report: {report}", file=sys.stderr)
-    if json:
+    if output.json:
         print_json({"study": kind, "settings": settings, "rates": study.to_dict("records")})
     else:
         print(f"The test's {kind}, over {replications:,} replications:\n\n{rejections(study)}")
+    output.write(lambda: study, lambda: render_power(study, tested, true, settings))

@@ -15,8 +15,8 @@ from distsig.errors import InputError
 from distsig.jobs.config import Job, ModelEntry, locate
 from distsig.jobs.inputs import Input
 from distsig.jobs.plan import open_entry
-from distsig.jobs.risk_sections import RiskSection
 from distsig.jobs.runs.record import DATE, Run, dated_folders, read_manifest
+from distsig.jobs.sections import RiskSection
 
 log = logging.getLogger(__name__)
 

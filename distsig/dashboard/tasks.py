@@ -17,6 +17,7 @@ from distsig.dashboard.engine import Task
 from distsig.dashboard.subject import Subject
 from distsig.dashboard.trend import past_runs, trend_panel
 from distsig.errors import InputError
+from distsig.io.remarks import remarks_on
 from distsig.risk.measures import measure_risk
 from distsig.risk.portfolio.schedule import portfolio_wealth
 from distsig.risk.portfolio.strategy import Strategy
@@ -81,7 +82,7 @@ def _about_scenarios(subject: Subject, chosen: Choices) -> dict[str, Task]:
 
     def validation() -> Any:
         options = Options(**chosen.test(subject))
-        test = Validation(layout, history, options, cube.attrs.get("notes", ()))
+        test = Validation(layout, history, options, remarks_on(cube))
         return analyse(cube, [test.analysis()])[0]
 
     def checks() -> Any:

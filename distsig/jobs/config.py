@@ -11,8 +11,8 @@ from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, rea
 from distsig.errors import listing, suggest
 from distsig.io.examples import PREFIX
 from distsig.jobs.clusters.settings import ClusterSection
-from distsig.jobs.gates import GatesSection
-from distsig.jobs.risk_sections import (
+from distsig.jobs.gate_sections import GatesSection
+from distsig.jobs.sections import (
     BacktestSection,
     DeltaGammaSection,
     ForecastsSection,
@@ -25,7 +25,7 @@ from distsig.jobs.risk_sections import (
 from distsig.risk.portfolio.strategy import Strategy
 from distsig.validation.options import Options
 
-STUDIES = ("var", "backtest", "forecasts", "outliers", "volatility", "delta_gamma")
+STUDIES = ("var", "backtest", "own_forecasts", "outliers", "volatility", "delta_gamma")
 """The sections that need no scenarios."""
 _ON_HISTORY = ("validation", "var", "backtest", "outliers", "volatility")
 _FILE_NAME = re.compile(r"\w[\w .+-]{0,63}")
@@ -38,7 +38,7 @@ class _FileSection(Settings):
     values: str | dict[str, str] | None = None
     kind: str | tuple[str, ...] | dict[str, str] | None = None
     sheet: str | None = None
-    dates: str | None = None
+    date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
 
@@ -170,12 +170,24 @@ class Job(Settings):
     portfolios: dict[str, Strategy] = Field(default_factory=dict)
     var: VarSection | None = None
     backtest: BacktestSection | None = None
-    forecasts: ForecastsSection | None = None
+    own_forecasts: ForecastsSection | None = None
     outliers: OutliersSection | None = None
     volatility: VolatilitySection | None = None
     delta_gamma: DeltaGammaSection | None = None
     gates: GatesSection = GatesSection()
     cluster: ClusterSection = ClusterSection()
+
+    _strategy_files: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_as_the_command(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.keys() & {"forecast", "forecasts"}:
+            raise ValueError(
+                "Forecasts of volatility go under 'volatility', and a file of your own VaR under "
+                "'own_forecasts'."
+            )
+        return data
 
     @field_validator(*_ON_HISTORY, mode="before")
     @classmethod
@@ -209,6 +221,8 @@ class Job(Settings):
                 raise ValueError(f"There is nothing to do. Add 'models', or {listing(STUDIES)}.")
         elif self.history is not None and "validation" not in self.model_fields_set:
             self.__dict__["validation"] = ValidationSection()
+        if self.var is not None and self.backtest is not None:
+            self.__dict__["backtest"] = self.backtest.following(self.var)
         for key in _ON_HISTORY:
             if getattr(self, key) is not None and self.history is None:
                 raise ValueError(f"{key!r} needs a 'history'.")
@@ -220,6 +234,13 @@ class Job(Settings):
         """Those of `STUDIES` that the job has."""
         return [key for key in STUDIES if getattr(self, key) is not None]
 
+    def files_of_models(self) -> list[str]:
+        """The files of models, scenarios and strategies."""
+        names: list[str] = []
+        for entry in self.models.values():
+            names += entry.scenarios.source if entry.scenarios else filter(None, [entry.file])
+        return [*names, *self._strategy_files]
+
     def as_written(self) -> dict[str, Any]:
         """The job but for its cluster, with every default filled in. It reads back the same."""
         data = self.model_dump(mode="json", exclude={"cluster"})
@@ -230,7 +251,17 @@ class Job(Settings):
 
 def load_job(path: PathLike) -> Job:
     """Read and check a job file."""
-    return parse(Job, read_yaml(path), str(path))
+    keys = read_yaml(path)
+    strategies = keys["portfolios"] if isinstance(keys.get("portfolios"), dict) else {}
+    files = []
+    for name, entry in strategies.items():
+        if isinstance(entry, dict) and isinstance(file := entry.get("file"), str):
+            own = {key: value for key, value in entry.items() if key != "file"}
+            strategies[name] = read_yaml(locate(file, path)) | own
+            files.append(file)
+    job = parse(Job, keys, str(path))
+    job._strategy_files = tuple(files)
+    return job
 
 
 def locate(name: str, config: PathLike) -> str:

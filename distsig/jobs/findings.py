@@ -14,8 +14,9 @@ import pandas as pd
 from distsig.errors import InputError
 from distsig.forecast.contest.result import ForecastResult
 from distsig.io.results import Result, to_csv, to_json
+from distsig.jobs.gate_sections import GatesSection
 from distsig.jobs.gates import Outcome, gates_section, judge
-from distsig.jobs.inputs import freshness, last_news
+from distsig.jobs.inputs import freshness, last_moves, last_news
 from distsig.jobs.plan import Plan
 from distsig.jobs.runs.folder import RunFolder
 from distsig.jobs.runs.record import (
@@ -31,14 +32,14 @@ from distsig.report.assessment import Assessment, ranked
 from distsig.report.changes import Changes
 from distsig.report.page import render_report
 from distsig.report.section import Section
-from distsig.report.sections import portfolio_sections, section_of
+from distsig.report.sections import section_of
 from distsig.risk.backtests.result import BacktestResult
 from distsig.risk.measures import risk_table
 
 log = logging.getLogger(__name__)
 
 PROFILE, _CHANGES = "dask-performance.html", "changes.csv"
-_BY_DATE = ("backtest", "forecasts", "volatility")
+_BY_DATE = ("backtest", "own_forecasts", "volatility")
 
 
 def file_names(plan: Plan, profile: bool) -> list[str]:
@@ -46,6 +47,7 @@ def file_names(plan: Plan, profile: bool) -> list[str]:
     job = plan.job
     asked = {"validation": job.validation, "risk": job.models, "portfolios": job.portfolios}
     tables = [*(name for name, section in asked.items() if section), *job.studies()]
+    tables += ["gates"] * (plan.gates != GatesSection())
     tables += [f"{name}-by-date" for name in tables if name in _BY_DATE]
     names = [f"{each.name}.yaml" for each in plan.candidates if each.model is not None]
     names += [f"{name}.csv" for name in tables] + [PROFILE] * profile
@@ -76,12 +78,15 @@ class Findings:
         studies: Mapping[str, Any],
     ) -> "Findings":
         """Judge the gates, and compare with the previous run."""
-        span, news, today = None, {}, plan.as_of or date.today()
+        span, news, moves, today = None, {}, {}, plan.as_of or date.today()
         if plan.history is not None:
             dates, news = plan.history.indexes["date"], freshness(plan.history, today)
             span = {"start": f"{dates[0]:%Y-%m-%d}", "end": f"{dates[-1]:%Y-%m-%d}"}
-        if "forecasts" in studies:
-            own = studies["forecasts"].forecasts[["outcome", "value_at_risk"]].squeeze(drop=True)
+            moves = last_moves(plan.history)
+        if "own_forecasts" in studies:
+            own = (
+                studies["own_forecasts"].forecasts[["outcome", "value_at_risk"]].squeeze(drop=True)
+            )
             news["the forecasts"] = last_news(own.to_dataframe(), today, must_move=True)
         whole = {
             "format_version": RUN_FORMAT_VERSION,
@@ -92,8 +97,9 @@ class Findings:
             **{key: result.to_dict() for key, result in studies.items()},
         }
         results = json.loads(to_json(whole))
-        gates = judge(plan.gates, results, news, today)
+        gates = judge(plan.gates, results, news, today, moves)
         results["gates"] = [vars(each) for each in gates]
+        results["gates_met"] = all(each.met for each in gates)
 
         earlier, changes = _earlier_date(plan, folder), None
         basis = [manifest[key] for key in ("title", "config_sha256", "input_sha256")]
@@ -143,7 +149,7 @@ class Findings:
             self.assessments,
             plan.history,
             {each.name: each.sha256 for each in (plan.config, *plan.inputs)},
-            [*portfolio_sections(self.assessments), *map(section_of, self.studies.values())],
+            [*map(section_of, self.studies.values())],
             lead=self.lead(),
             results=self.results,
         )
@@ -161,6 +167,8 @@ class Findings:
             },
         }
         tables = {name: _stacked(parts, "model") for name, parts in by_model.items() if parts}
+        if self.gates:
+            tables["gates"] = pd.DataFrame(map(vars, self.gates))
         for key, result in self.studies.items():
             tables[key] = result.to_frame()
             if isinstance(result, BacktestResult | ForecastResult):

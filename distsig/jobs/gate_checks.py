@@ -6,16 +6,21 @@ from typing import Any
 from distsig.cube.grid import format_span, parse_span
 from distsig.errors import InputError, listing, suggest
 from distsig.jobs.config import Job
-from distsig.jobs.gates import GatesSection, Limit
+from distsig.jobs.gate_sections import GatesSection, Limit
 from distsig.risk.methods import chosen_methods
+from distsig.risk.portfolio.result import wealth_key
 from distsig.risk.request import PORTFOLIO
 from distsig.risk.tails import MEASURES
-from distsig.stats.quantiles import FAN_QUANTILES
 
 _OF_PORTFOLIOS = (
     *("mean_wealth", "drift", "growth", "dispersion", "tail_ratio", "ruin_probability"),
-    *("goal_probability", "goal_reached", "mean_drawdown", "median_drawdown", "drawdown_95"),
-    *(f"wealth {100 * share:g}%" for share in FAN_QUANTILES),
+    *(
+        "goal_probability",
+        "ever_goal_probability",
+        "mean_drawdown",
+        "median_drawdown",
+        "drawdown_95",
+    ),
 )
 _MEASURES = {
     "risk": (*MEASURES, "es_contribution"),
@@ -32,13 +37,16 @@ def checked_gates(job: Job, assets: Mapping[str, Collection[str]]) -> GatesSecti
     needs = {
         "validation": job.validation,
         "criteria": job.criteria,
-        "backtest": job.backtest or job.forecasts,
-        "max_age": job.history or job.forecasts,
+        "backtest": job.backtest or job.own_forecasts,
+        "max_age": job.history or job.own_forecasts,
+        "max_move": job.history,
     }
     for key, section in needs.items():
         if getattr(gates, key) and not section:
-            missing = "history" if key == "max_age" else key
+            missing = "history" if key.startswith("max_") else key
             raise InputError(f"{key!r} has nothing to judge, since the job has no {missing}.")
+    if gates.max_move and not assets["prices"]:
+        raise InputError("'max_move' has nothing to judge, since the history has no price.")
     for names in (gates.validation, gates.criteria):
         for name in () if isinstance(names, bool) else names:
             _among("model", name, job.models)
@@ -62,13 +70,15 @@ def _checked(limit: Limit, job: Job, assets: Mapping[str, Collection[str]]) -> L
     if measure.startswith("es_contribution ") and job.portfolios:
         measure = "expected_shortfall"  # an asset that is not held shows as no figure
         present = ["portfolios"]
+    wealths = [wealth_key(share) for share in job.risk.quantiles]
+    measures = {**_MEASURES, "portfolios": (*_MEASURES["portfolios"], *wealths)}
     labelled = [key for key in present if limit.labels.keys() <= _labels(key, job, assets).keys()]
-    fitting = [key for key in labelled if measure in _MEASURES[key]]
+    fitting = [key for key in labelled if measure in measures[key]]
     if limit.of is None and len(fitting) > 1:
         raise InputError(f"Say with 'of' which section it limits: {listing(fitting)}.")
     section = limit.of or [*fitting, *labelled, *present, "risk"][0]
     _among("section", section, present)
-    _among(f"measure in {section!r} called", measure, _MEASURES[section])
+    _among(f"measure in {section!r} called", measure, measures[section])
     known = _labels(section, job, assets)
     for label, value in limit.labels.items():
         if label not in known:
@@ -87,7 +97,7 @@ def _labels(section: str, job: Job, assets: Mapping[str, Collection[str]]) -> di
     known: dict[str, Any] = {"level": asked.levels or (0.99,)}
     if section == "delta_gamma":
         return known
-    listed = asked.horizons not in (None, ("all",)) and not any(map(str.isdecimal, asked.horizons))
+    listed = asked.horizons not in (None, ("all",))
     known["horizon"] = [format_span(parse_span(h)) for h in asked.horizons] if listed else None
     if section == "portfolios":
         return known | {"model": job.models, "portfolio": job.portfolios}

@@ -1,6 +1,7 @@
 """What a job reads: its history up to a date, and a digest of every file."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from distsig.core.credentials import redact
 from distsig.core.files import PathLike, file_stamp
 from distsig.core.places import Local, Place, place
 from distsig.cube.schema import labelled_assets
@@ -64,10 +66,22 @@ def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:
 def freshness(history: xr.DataArray, today: date) -> dict[str, date]:
     """The last news of each series. A level, such as a policy rate, may well stand still."""
     table = pd.DataFrame(history.values, history.indexes["date"])
-    return {
+    news = {
         asset: last_news(table[[i]], today, must_move=kind == "price")
         for i, (asset, kind) in enumerate(zip(*labelled_assets(history), strict=True))
     }
+    # Joining cuts all series at the end of the shortest, which alone is to blame for that.
+    ends = dict(zip(news, map(date.fromisoformat, history.attrs["ends"]), strict=True))
+    if (shared := table.index[-1].date()) in ends.values():
+        news |= {a: min(end, today) for a, end in ends.items() if news[a] == shared < end}
+    return news
+
+
+def last_moves(history: xr.DataArray) -> dict[str, float]:
+    """The last return of each price."""
+    before, after = history.values[-2:]
+    assets = enumerate(zip(*labelled_assets(history), strict=True))
+    return {name: float(after[i] / before[i] - 1) for i, (name, kind) in assets if kind == "price"}
 
 
 @dataclass(frozen=True)
@@ -87,11 +101,15 @@ class Input:
         return cls(name, found, _digest(Path(str(found))))
 
 
+def digests(names: Iterable[str]) -> dict[str, str]:
+    """Of a command's files, stores and examples, by names that hold no credential."""
+    return {redact(name): Input.of(name, name).sha256 for name in names}
+
+
 def input_names(job: Job) -> list[str]:
     """Every file, store and example that a job reads."""
     names = [*(job.history.names() if job.history else ()), *study_files(job)]
-    for entry in job.models.values():
-        names += entry.scenarios.source if entry.scenarios else [entry.file] if entry.file else []
+    names += job.files_of_models()
     if job.criteria is not None and not job.criteria.startswith(PREFIX):
         names.append(job.criteria)
     return list(dict.fromkeys(names))

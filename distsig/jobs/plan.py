@@ -1,5 +1,6 @@
 """Checking a whole job before any heavy work: read, fit, and set up every step."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,15 +14,16 @@ from distsig.core.build import extras
 from distsig.core.files import PathLike
 from distsig.cube.schema import check_cube
 from distsig.errors import InputError, RunError, listing
+from distsig.io.remarks import remarks_on
 from distsig.io.scenarios import open_scenarios
 from distsig.jobs.config import Job, ModelEntry, ScenariosSection, load_job, locate
 from distsig.jobs.gate_checks import checked_gates
 from distsig.jobs.gates import GatesSection
-from distsig.jobs.inputs import Input, input_names, job_history, stamp
+from distsig.jobs.inputs import Input, input_names, job_history, last_moves, stamp
 from distsig.jobs.runs.finished import step_key
-from distsig.jobs.steps import make_model
-from distsig.jobs.studies import plan_study, study_files
+from distsig.jobs.studies import plan_study, study_files, tests_the_var
 from distsig.models import Model
+from distsig.models.recipe import make_model
 from distsig.models.simulation import simulate
 from distsig.risk.measures import risk_analysis
 from distsig.risk.portfolio.measures import portfolio_analysis
@@ -31,6 +33,10 @@ from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
 
 PORTFOLIO_STEP = "portfolio "
+_FLAG = re.compile(  # the reading options, which messages spell as the commands do
+    r"(?<= )--(step|values|kind|column|initial|since|until|sheet|decimal|encoding|date-order|"
+    r"paths-in)\b(?![-=])"
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,9 @@ def _blaming(config: PathLike, key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{config}: {key}: {error}") from None
+        flag = _FLAG.search(str(error))
+        hint = f" In a job, {flag[0]} is the key {flag[1].replace('-', '_')!r}." if flag else ""
+        raise type(error)(f"{config}: {key}: {error}{hint}") from None
 
 
 def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
@@ -114,6 +122,7 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
         assets = {
             "risk": [asset for _, cube in sets.values() for asset in cube["asset"].values],
             "var": [] if history is None else history["asset"].values.tolist(),
+            "prices": [] if history is None else [*last_moves(history)],
             "volatility": [] if bars is None else bars["asset"].values.tolist(),
         }
         gates = checked_gates(job, assets)
@@ -136,9 +145,9 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     studies = {}
     for key, study in work.items():
         files = [digests[name] for name in study_files(job, key)]
-        data = str(as_of) if key in ("forecasts", "delta_gamma") else read[key]
-        code = extras() if key == "volatility" else None
-        studies[key] = Step(step_key(key, getattr(job, key), job.seed, files, data, code), study)
+        data = str(as_of) if key in ("own_forecasts", "delta_gamma") else read[key]
+        more = extras() if key == "volatility" else key == "backtest" and tests_the_var(job)
+        studies[key] = Step(step_key(key, getattr(job, key), job.seed, files, data, more), study)
     own = Input.of(Path(config).name, str(config))
     return Plan(job, as_of, own, [*inputs.values()], history, candidates, studies, gates)
 
@@ -179,7 +188,7 @@ def _analyses(
     if job.validation is not None:
         with _blaming(config, f"validation of {name}"):
             options = Options(seed=job.seed, **dict(job.validation))
-            test = Validation(layout, history, options, cube.attrs.get("notes", ()))
+            test = Validation(layout, history, options, remarks_on(cube))
             found["validation"] = test.analysis(), tested, ""
     if job.validation is not None or job.criteria is not None:
         with _blaming(config, f"checks of {name}"):
@@ -187,7 +196,8 @@ def _analyses(
             checks = checks_analysis(layout, compared, options, criteria)
             found["checks"] = checks, (tested, job.criteria), job.criteria or ""
     with _blaming(config, f"risk of {name}"):
-        found["risk"] = risk_analysis(layout, **dict(job.risk)), job.risk, ""
+        asked = job.risk.model_dump(exclude={"quantiles"})
+        found["risk"] = risk_analysis(layout, **asked), asked, ""
     asked = job.risk.model_dump(exclude={"weights"})
     for key, strategy in job.portfolios.items():
         with _blaming(config, f"portfolios.{key} on {name}"):

@@ -15,6 +15,7 @@ from distsig.cube.store_format import remove_store
 from distsig.cube.store_read import open_store
 from distsig.cube.store_write import check_replaceable, check_room, save_scenarios
 from distsig.errors import InputError
+from distsig.jobs.assess import assess
 from distsig.jobs.clusters.probe import Need
 from distsig.jobs.clusters.session import Progress, Session, no_progress, open_session
 from distsig.jobs.clusters.settings import ClusterSection
@@ -23,7 +24,6 @@ from distsig.jobs.plan import PORTFOLIO_STEP, Candidate, Plan
 from distsig.jobs.runs.folder import RunFolder
 from distsig.jobs.runs.lock import Lock
 from distsig.jobs.runs.record import DATE
-from distsig.jobs.steps import assess
 from distsig.jobs.survey import Survey
 from distsig.report.assessment import Assessment
 

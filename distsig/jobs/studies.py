@@ -1,7 +1,9 @@
 """The steps of a job that need no scenarios. Each is checked first, and gives one result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import xarray as xr
 
@@ -11,6 +13,7 @@ from distsig.io.results import Result
 from distsig.io.scenarios import open_scenarios
 from distsig.jobs.config import Job, locate
 from distsig.risk.backtests.own import plan_forecasts
+from distsig.risk.backtests.result import BacktestResult
 from distsig.risk.backtests.rolling import plan_backtest
 from distsig.risk.delta_gamma import Book, plan_delta_gamma
 from distsig.risk.estimate import plan_estimate
@@ -29,6 +32,8 @@ def plan_study(
 ) -> Study:
     """Check the section `key`, and return its work."""
     given = getattr(job, key).given()
+    if key == "backtest" and not tests_the_var(job):
+        return partial(_with_other_window, plan_backtest(history, seed=job.seed, **given))
     if key in _OF_HISTORY:
         return _OF_HISTORY[key](history, seed=job.seed, **given)
     if key == "volatility":
@@ -37,7 +42,7 @@ def plan_study(
         if "library" in given:
             given["library"] = open_scenarios(locate(given["library"], config))
         return plan_forecast(history, seed=job.seed, **given)
-    if key == "forecasts":
+    if key == "own_forecasts":
         source = locate(given.pop("source"), config)
         return plan_forecasts(source, seed=job.seed, as_of=as_of, **given)
     book = given["book"]
@@ -47,10 +52,26 @@ def plan_study(
     return plan_delta_gamma(parse(Book, keys, name), given["levels"])
 
 
+def tests_the_var(job: Job) -> bool:
+    """Whether a backtest sees as many returns as the VaR beside it, if there are both."""
+    if job.var is None or job.backtest is None:
+        return True
+    return job.var.window is not None and job.var.window == job.backtest.window
+
+
+def _with_other_window(backtest: Callable[[], BacktestResult]) -> BacktestResult:
+    result = backtest()
+    caution = (
+        f"These forecasts see {result.settings['window']:,} returns each, so they do not test the "
+        "figures under 'var'. For that, give a 'window' there and none here."
+    )
+    return replace(result, cautions=(*result.cautions, caution))
+
+
 def study_files(job: Job, key: str | None = None) -> list[str]:
     """The files that the studies read, or that one of them does."""
     named = {
-        "forecasts": job.forecasts and job.forecasts.source,
+        "own_forecasts": job.own_forecasts and job.own_forecasts.source,
         "volatility": job.volatility and job.volatility.library,
         "delta_gamma": job.delta_gamma and job.delta_gamma.book,
     }

@@ -28,6 +28,9 @@ class Assessment:
     checks: Checks | None = None
     risk: xr.Dataset | None = None
     portfolios: dict[str, PortfolioResult] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What was doubted, and what assumed, in reading the scenarios."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in a run's results.json."""
@@ -39,6 +42,8 @@ class Assessment:
             "checks": self.checks and self.checks.to_dict(),
             "risk": None if self.risk is None else records(risk_table(self.risk)),
             "portfolios": {name: each.to_dict() for name, each in self.portfolios.items()},
+            "cautions": list(self.cautions),
+            "notes": list(self.notes),
             "fan": {
                 "years": self.fan["time"].values.tolist(),
                 "quantiles": self.fan["quantile"].values.tolist(),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from distsig.errors import listing
 from distsig.io.display import Block, Remark, Table, marked
-from distsig.report.rows import Row, headlines, title_of
+from distsig.report.rows import LABELS, Row, headlines, title_of
 from distsig.report.section import Section
 
 _SHOWN = 15
@@ -83,10 +83,14 @@ class Changes:
     def to_frame(self) -> pd.DataFrame:
         """Every shared figure, moved or not."""
         rows = [
-            (self.since, m.row.section, m.row.subject, m.measure, m.before, m.after, m.relative)
+            (
+                *(self.since, m.row.section, m.row.subject, *map(m.row.labels.get, LABELS)),
+                *(m.measure, m.before, m.after, m.relative),
+            )
             for m in self.moves
         ]
-        columns = ["since", "section", "subject", "measure", "before", "after", "relative_change"]
+        columns = ["since", "section", "subject", *LABELS]
+        columns += ["measure", "before", "after", "relative_change"]
         return pd.DataFrame(rows, columns=columns)
 
     def section(self) -> Section:

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, HoverTool
 from bokeh.plotting import figure
-from numpy.typing import NDArray
 
+from distsig.core.arrays import Floats
 from distsig.validation.result import AssetTest
 
-Floats = NDArray[np.float64]
 Trace = tuple[Floats, Floats]
 
 BLUE, INK, RED, GREY = "#2563a8", "#1c2430", "#b3261e", "#667085"

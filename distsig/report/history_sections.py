@@ -70,7 +70,9 @@ def backtest_section(result: BacktestResult) -> Section:
     if len(tables) > MAX_CHARTED:
         blocks.append(Remark(f"Only the first {MAX_CHARTED} tables have a chart."))
     own = "columns" in result.settings
-    place = ("forecasts", "Backtest of the given forecasts") if own else ("backtest", "Backtest")
+    place = (
+        ("own_forecasts", "Backtest of the given forecasts") if own else ("backtest", "Backtest")
+    )
     return Section(*place, [*blocks, *result._closing()])
 
 

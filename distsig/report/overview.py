@@ -38,7 +38,7 @@ def tiles(results: Mapping[str, Any]) -> list[Tile]:
             value = tests[0].values["verdict"].capitalize()
         level = percent(tests[0].values["significance"])
         found.append(Tile("Validation", value, f"at the {level} level", "bad" * bool(rejected)))
-    if tested := rows.get("backtest", []) + rows.get("forecasts", []):
+    if tested := rows.get("backtest", []) + rows.get("own_forecasts", []):
         zones = [row.values["zone"] for row in tested]
         worst, tone = next(
             pair
@@ -48,7 +48,9 @@ def tiles(results: Mapping[str, Any]) -> list[Tile]:
         detail = f"{zones.count(worst)} of {len(zones)} forecasts"
         found.append(Tile("Worst backtest", worst.capitalize(), detail, tone))
     for section in _LOSSES:
-        found += _largest_loss(rows.get(section, []))
+        held = any(row.labels.get("asset") == "portfolio" for row in rows.get(section, ()))
+        if section != "risk" or held or "portfolios" not in rows:  # or it would pass for theirs
+            found += _largest_loss(rows.get(section, []))
     if plans := [row for row in rows.get("portfolios", ()) if row.values["ruin_probability"]]:
         row = max(plans, key=lambda row: row.values["ruin_probability"])
         value = row.spell("ruin_probability", row.values["ruin_probability"])
@@ -65,7 +67,7 @@ def _largest_loss(rows: list[Row]) -> list[Tile]:
     same = {name: first.labels.get(name) for name in ("asset", "horizon", "level")}
     rivals = [row for row in rows if all(row.labels.get(k) == v for k, v in same.items())]
     row = max(rivals, key=lambda row: row.values["value_at_risk"])
-    title = "VaR" + " of the book" * (same["asset"] is None)
+    title = f"VaR of {same['asset'] or 'the book'}"
     if len(rivals) > 1:
         title += f", highest of {len(rivals)} {'models' if 'model' in row.labels else 'methods'}"
     return [Tile(title, row.spell("value_at_risk", row.values["value_at_risk"]), row.subject)]

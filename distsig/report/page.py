@@ -14,13 +14,14 @@ from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distsig._version import __version__
-from distsig.cube.grid import format_span
+from distsig.cube.grid import CALENDAR_DAYS, format_span
 from distsig.io.display import Heading, Remark, Table, percent
 from distsig.models import Model
 from distsig.report import tables
 from distsig.report.assessment import Assessment, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
 from distsig.report.overview import tiles
+from distsig.report.portfolio_section import portfolio_sections
 from distsig.report.section import Charts, Section
 from distsig.report.validation_figures import FACT_TITLES, fact_chart, power_chart
 from distsig.risk.tails import thin_tail
@@ -28,7 +29,6 @@ from distsig.validation.result import format_p
 
 MAX_CHARTED_ASSETS = 30
 MAX_FACT_ASSETS = 3
-_DAYS_A_YEAR = 365.25
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def render_report(
     lead: Sequence[Section] = (),
     results: Mapping[str, Any] | None = None,
 ) -> str:
-    """One page that needs no network: `lead`, verdicts, fan charts and risk, then `sections`.
+    """One page that needs no network: `lead`, verdicts, strategies, fans, risk and `sections`.
 
     A run's `results` give the page its date and its headline figures.
     """
@@ -72,6 +72,7 @@ def render_report(
     nulls.sort(
         key=lambda panel: assets.index(panel.asset) if panel.asset in assets else len(assets)
     )
+    strategies = portfolio_sections(assessments)
     facts = {each.name: _facts(each) for each in assessments}
     panels = [*fans, *nulls, *(p for each in facts.values() for row in each.values() for p in row)]
 
@@ -81,7 +82,10 @@ def render_report(
 
     return _render(
         "report.html.j2",
-        [*(panel.plot for panel in panels), *(p for each in sections for p in each.plots)],
+        [
+            *(panel.plot for panel in panels),
+            *(p for each in (*strategies, *sections) for p in each.plots),
+        ],
         sections=sections,
         lead=lead,
         tiles=tiles(results) if results else [],
@@ -90,7 +94,9 @@ def render_report(
         title=title,
         assessments=assessments,
         tested=tested,
-        shared_notes=shared("blind_spots") + shared("notes"),
+        strategies=strategies,
+        shared_spots=shared("blind_spots"),
+        shared_notes=shared("notes"),
         measured=[each for each in assessments if each.risk is not None],
         fans=fans,
         nulls=nulls,
@@ -164,15 +170,21 @@ def _facts(assessment: Assessment) -> dict[str, list[_Panel]]:
 def _fans(
     asset: str, assessments: Sequence[Assessment], history: xr.DataArray | None
 ) -> list[_Panel]:
-    """One asset's chart for each scenario set, all on one scale."""
+    """One asset's chart for each scenario set, on one scale. A price's is relative to its start."""
     having = [each for each in assessments if asset in each.layout.assets]
     overlays = [_overlay(asset, each, history) for each in having]
-    drawn = [each.fan.sel(asset=asset).values.ravel() for each in having]
-    drawn += [trace[1] for trace, _ in overlays if trace is not None]
-    limits = (float(np.concatenate(drawn).min()), float(np.concatenate(drawn).max()))
+    fans = [each.fan.sel(asset=asset) for each in having]
+    units = [fan.sel(quantile=0.5).values[0] if fan["kind"] == "price" else 1.0 for fan in fans]
+    drawn = np.concatenate(
+        [
+            np.append(fan.values, [] if trace is None else trace[1]) / unit
+            for fan, (trace, _), unit in zip(fans, overlays, units, strict=True)
+        ]
+    )
+    limits = [(float(drawn.min() * unit), float(drawn.max() * unit)) for unit in units]
     return [
-        _Panel(asset, each.name, fan_chart(each.fan.sel(asset=asset), trace, limits), remark)
-        for each, (trace, remark) in zip(having, overlays, strict=True)
+        _Panel(asset, each.name, fan_chart(fan, trace, own), remark)
+        for each, fan, (trace, remark), own in zip(having, fans, overlays, limits, strict=True)
     ]
 
 
@@ -189,8 +201,8 @@ def _overlay(
 def recent_history(fan: xr.DataArray, series: xr.DataArray) -> tuple[Trace | None, str]:
     """The last stretch of a series as long as one asset's fan, moved to its starting point."""
     dates = series.indexes["date"]
-    ages = ((dates[-1] - dates).days / _DAYS_A_YEAR).to_numpy()
-    rows = np.flatnonzero(ages <= fan["time"].values[-1] + 3 / _DAYS_A_YEAR)
+    ages = ((dates[-1] - dates).days / CALENDAR_DAYS).to_numpy()
+    rows = np.flatnonzero(ages <= fan["time"].values[-1] + 3 / CALENDAR_DAYS)
     if len(rows) < 2:
         return None, ""
     values, start = series.values[rows], fan.sel(quantile=0.5).values[0]

@@ -1,17 +1,18 @@
 """The report's section on a strategy, under one set of scenarios or several."""
 
-from collections.abc import Callable, Mapping
-from itertools import cycle
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from bokeh.models import NumeralTickFormatter, Range1d
 
-from distsig.io.display import Block, Heading, Remark
+from distsig.io.display import Block, Heading, Remark, Table, figure, money_style
+from distsig.report.assessment import Assessment
 from distsig.report.figures import PALETTE, canvas, fan_chart, time_axis
 from distsig.report.section import Chart, Charts, Section
-from distsig.risk.portfolio.result import GLOSSARY, PortfolioResult
+from distsig.risk.portfolio.result import GLOSSARY, PortfolioResult, chance
 from distsig.stats.quantiles import FAN_QUANTILES
 
 _PERCENT, _NUMBER = "0.[00]%", "0,0.[000]"
@@ -27,6 +28,35 @@ _CHANCES = {
     "goal_probability": "Probability of being at the goal",
     "ruin_probability": "Probability of ruin",
 }
+
+
+def portfolio_sections(assessments: Sequence[Assessment]) -> list[Section]:
+    """One for each strategy, which compares the scenario sets; before several, a table of all."""
+    names = list(assessments[0].portfolios) if assessments else []
+    sections = [
+        portfolio_section({each.name: each.portfolios[name] for each in assessments}, name)
+        for name in names
+    ]
+    return [_side_by_side(assessments, names), *sections] if len(names) > 1 else sections
+
+
+def _side_by_side(assessments: Sequence[Assessment], names: list[str]) -> Section:
+    rows = []
+    for name, each in product(names, assessments):
+        result = each.portfolios[name]
+        last = result.measures.isel(horizon=int(result.measures["years"].values.argmax()))
+        wealth = result.curves["wealth"].sel(time=last["years"].item(), quantile=[0.05, 0.5, 0.95])
+        style = money_style(float(abs(wealth).max()) or 1)
+        rows.append(
+            [
+                *(name, each.name, last["horizon"].item()),
+                *(figure(value, style) for value in wealth.values),
+                figure(last["median_drawdown"].item(), ".1%"),
+                chance(last["ruin_probability"].item()),
+            ]
+        )
+    header = ["strategy", "scenarios", "horizon", "5% wealth", "median", "95%", "median drawdown"]
+    return Section("strategies", "Strategies", [Table([*header, "ruin"], rows, 3)])
 
 
 def portfolio_section(results: Mapping[str, PortfolioResult], name: str | None = None) -> Section:

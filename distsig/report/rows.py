@@ -15,19 +15,19 @@ TITLES = {
     "value_at_risk": "VaR",
     "expected_shortfall": "ES",
     "p_value": "p-value",
-    "wealth 50%": "median wealth",
+    "wealth_50": "median wealth",
     "ruin_probability": "probability of ruin",
     "goal_probability": "probability of the goal",
 }
 _LOSSES = ("value_at_risk", "expected_shortfall")
-_FRACTIONS = ("probability", "reached", "drawdown", "drawdown_95", "drift", "growth", "dispersion")
+_FRACTIONS = ("probability", "drawdown", "drawdown_95", "drift", "growth", "dispersion")
 _HEADLINES = {
     "validation": ("verdict", "p_value"),
     "risk": _LOSSES,
-    "portfolios": ("wealth 50%", "ruin_probability", "goal_probability", *_LOSSES),
+    "portfolios": ("wealth_50", "ruin_probability", "goal_probability", *_LOSSES),
     "var": _LOSSES,
     "backtest": ("zone", "exceptions"),
-    "forecasts": ("zone", "exceptions"),
+    "own_forecasts": ("zone", "exceptions"),
     "outliers": ("outliers",),
     "volatility": ("forecast", "forecaster"),
     "delta_gamma": _LOSSES,
@@ -82,9 +82,9 @@ def rows_of(results: Mapping[str, Any]) -> Iterator[Row]:
         yield from (Row.of("risk", row, model=model) for row in found["risk"] or ())
         for name, each in found["portfolios"].items():
             shares = each["strategy"]["initial"] == 1 and not each["strategy"]["flows"]
-            for row in each["measures"]:
+            for row in each["risk"]:
                 yield Row.of("portfolios", row, model=model, portfolio=name, shares=shares)
-    tables = {"var": "measures", "backtest": "tests", "forecasts": "tests", "delta_gamma": "risk"}
+    tables = {"var": "risk", "backtest": "tests", "own_forecasts": "tests", "delta_gamma": "risk"}
     for section, key in tables.items():
         yield from (Row.of(section, row) for row in results.get(section, {}).get(key, ()))
     if contest := results.get("volatility"):

@@ -1,6 +1,6 @@
 """Which section of the report shows which result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from distsig.forecast.contest.result import ForecastResult
@@ -9,7 +9,6 @@ from distsig.io.results import Result
 from distsig.pricing.calibration.result import CalibrationResult
 from distsig.pricing.game_result import GameResult
 from distsig.pricing.smile_result import SmileResult
-from distsig.report.assessment import Assessment
 from distsig.report.calibration_section import calibration_section
 from distsig.report.delta_gamma_section import delta_gamma_section
 from distsig.report.forecast_sections import forecast_section, shadows_section
@@ -20,9 +19,9 @@ from distsig.report.pricing_sections import game_section, smile_section
 from distsig.report.section import Section
 from distsig.report.spectra_section import spectra_section
 from distsig.risk.backtests.result import BacktestResult
-from distsig.risk.delta_gamma import DeltaGammaResult
+from distsig.risk.delta_gamma_result import DeltaGammaResult
 from distsig.risk.estimate_result import RiskEstimate
-from distsig.risk.outliers import OutlierResult
+from distsig.risk.outliers_result import OutlierResult
 from distsig.risk.portfolio.result import PortfolioResult
 from distsig.validation.spectra import Spectra
 
@@ -44,11 +43,3 @@ _SECTIONS: dict[type, Callable[[Any], Section]] = {
 def section_of(result: Result) -> Section:
     """The section that shows one result."""
     return _SECTIONS[type(result)](result)
-
-
-def portfolio_sections(assessments: Sequence[Assessment]) -> list[Section]:
-    """One for each strategy, which compares the scenario sets."""
-    return [
-        portfolio_section({each.name: each.portfolios[name] for each in assessments}, name)
-        for name in (assessments[0].portfolios if assessments else ())
-    ]

@@ -118,11 +118,11 @@ def rejections(study: pd.DataFrame) -> Table:
     """A study of size or power."""
     rows = [
         [
-            str(row.windows),
-            percent(row.level),
+            str(row.history_windows),
+            percent(row.significance),
             f"{row.rate:.1%}",
             f"{row.low:.1%} to {row.high:.1%}",
         ]
         for row in study.itertuples()
     ]
-    return Table(["windows", "level", "rejected", "95% interval"], rows, 0)
+    return Table(["windows of history", "significance", "rejected", "95% interval"], rows, 0)

@@ -71,7 +71,9 @@ def fact_chart(fact: str, rows: pd.DataFrame, step: str) -> Any:
             y_axis_type="log" if fact == "structure function" else "linear",
             x_axis_label=f"Steps of {step}",
         )
-        ticks = [x for x in (1, 2, 3, 6, 12, 24, 48, 126, 252) if x <= rows["x"].max()]
+        longest = rows["x"].max()
+        usual = (1, 2, 3, 6, 12, 24, 48) if longest < 63 else (1, 2, 5, 10, 21, 63, 252)
+        ticks = [x for x in usual if x <= longest]
         plot.xaxis.ticker = plot.xgrid.ticker = FixedTicker(ticks=ticks)
         plot.xaxis.formatter = NumeralTickFormatter(format="0")
     if fact == "structure function":
@@ -95,19 +97,19 @@ def fact_chart(fact: str, rows: pd.DataFrame, step: str) -> Any:
 
 def power_chart(study: pd.DataFrame) -> Any:
     """The rate of rejection against the history's length, for each level, with its interval."""
-    lengths = sorted(set(study["windows"]))
+    lengths = sorted(set(study["history_windows"]))
     margin = 0.08 * (lengths[-1] - lengths[0]) or 1
     plot = canvas(
         380,
         x_range=(lengths[0] - margin, lengths[-1] + margin),
-        y_range=(0, min(1.03, 1.3 * max(study["high"].max(), study["level"].max()))),
+        y_range=(0, min(1.03, 1.3 * max(study["high"].max(), study["significance"].max()))),
         x_axis_label="Windows of history",
         y_axis_label="Rejected",
     )
     plot.xaxis.ticker = FixedTicker(ticks=lengths)
     plot.yaxis.formatter = NumeralTickFormatter(format="0.[0]%")
-    for i, (level, rows) in enumerate(study.sort_values("windows").groupby("level")):
-        colour, x = PALETTE[i % len(PALETTE)], rows["windows"].tolist()
+    for i, (level, rows) in enumerate(study.sort_values("history_windows").groupby("significance")):
+        colour, x = PALETTE[i % len(PALETTE)], rows["history_windows"].tolist()
         label = f"at the {100 * level:g}% level"
         plot.hspan([level], line_color=colour, line_dash="dotted")
         plot.segment(x, rows["low"].tolist(), x, rows["high"].tolist(), color=colour, line_width=2)

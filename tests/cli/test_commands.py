@@ -21,13 +21,22 @@ def cli(distsig_cli):
 
 
 def test_inspect(cli):
-    history, table = json.loads(cli("inspect", "h.csv", "--json").out), monthly_history()
+    history, table = (
+        json.loads(cli("inspect", "h.csv", "--json").out),
+        monthly_history(assets=("equity", "bond")),
+    )
     assert (history["type"], history["assets"]) == ("history", ["equity", "bond"])
     assert (history["start"], history["end"]) == ("1979-12-31", "2009-12-31")
     assert (history["observations"], history["first"]["bond"]) == (len(table), 100)
     cube = json.loads(cli("inspect", "s.zarr", "--json").out)
     assert (cube["type"], cube["paths"], cube["steps"]) == ("scenarios", 2000, 24)
     assert "2,000 paths" in cli("inspect", "s.zarr").out
+    logs = np.log(table["bond"]).diff()
+    assert history["growth"]["bond"] == pytest.approx(12 * logs.mean())
+    assert history["volatility"]["bond"] == pytest.approx(12**0.5 * logs.std(ddof=0))
+    assert cube["volatility"] == pytest.approx(
+        {a: history["volatility"][a] for a in cube["assets"]}, rel=0.05
+    )
 
 
 def test_fit_then_simulate_equals_simulate_alone(cli):
@@ -72,7 +81,7 @@ def test_progress_bars_go_to_standard_error(cli, monkeypatch):
         ("risk s.zarr --workers 2 --scheduler 127.0.0.1:1", "either"),
         ("risk s.zarr --memory-limit plenty", "not a size"),
         ("validate s.zarr --history example:sp500", "assets do not match"),
-        ("validate s.zarr --history h.csv --report h.csv", "already exists"),
+        ("validate s.zarr --history h.csv --csv h.csv", "already exists"),
         ("fit arima --history h.csv", "Unknown model"),
         ("simulate gbm --paths 5 --horizon 1y --out t.zarr", "needs a history"),
         ("simulate gbm --history h.csv --paths 5 --horizon 1y --out s.zarr", "already exists"),
@@ -98,6 +107,13 @@ def test_run_starts_its_own_cluster(cli):
 def test_help_imports_nothing_heavy():
     code = "import sys, distsig.cli; print({'dask', 'numba', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("command", [[], ["validate"]])
+def test_help_shows_no_value_after_a_flag(command, distsig_cli):
+    shown = distsig_cli(*command, "--help").out
+    assert "--help" in shown
+    assert "<bool>" not in shown.lower()
 
 
 def test_validate_with_levers_checks_and_criteria(cli):
@@ -127,11 +143,20 @@ def test_validate_with_levers_checks_and_criteria(cli):
 
 def test_power(distsig_cli):
     models = ("fbm", "--set", "hurst=0.5", "--truth-set", "hurst=0.1", "--paths", 200)
-    sizes = ("--windows", 10, "--windows", 20, "--replications", 5, "--level", 0.05)
+    sizes = (
+        "--history-windows",
+        10,
+        "--history-windows",
+        20,
+        "--replications",
+        5,
+        "--significance",
+        0.05,
+    )
     done = distsig_cli("power", *models, *sizes, "--json", "--report", "p.html")
     study = json.loads(done.out)
     assert study["study"] == "power"
-    assert [(row["windows"], row["rate"]) for row in study["rates"]] == [(10, 1), (20, 1)]
+    assert [(row["history_windows"], row["rate"]) for row in study["rates"]] == [(10, 1), (20, 1)]
     assert study["rates"][0]["low"] == pytest.approx(0.025 ** (1 / 5))
     assert "Power of the test" in Path("p.html").read_text()
 
@@ -139,3 +164,37 @@ def test_power(distsig_cli):
 def test_a_model_without_a_fit_is_simulated_from_its_parameters(distsig_cli):
     assert distsig_cli("simulate", "fbm", "--set", "hurst=0.1", *SIMULATE).code == 0
     assert "hurst: This key is required" in distsig_cli("simulate", "fbm", *SIMULATE).err
+
+
+def test_a_fit_says_when_its_step_is_not_that_of_monthly_scenarios(distsig_cli):
+    fit = ("fit", "gbm", "--history", "example:sp500")
+    assert "add --step 1mo" in " ".join(distsig_cli(*fit).err.split())
+    assert "--step" not in distsig_cli(*fit, "--step", "1mo").err
+    assert "--step" not in distsig_cli("fit", "gbm", "--history", "example:us-market").err
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("fit fbm --history example:sp500 --set hurst=0.1", "nothing to fit"),
+        ("simulate fbm --set hurst=0.1 --since 2000 --paths 9 --horizon 1y --out x", "--since"),
+        ("var --history example:sp500 --method normal --chains 9", "'chains' is for"),
+        ("var --history example:sp500 --method normal --horizon 10", "not a span"),
+    ],
+)
+def test_what_would_be_ignored_or_guessed_is_refused(distsig_cli, command, cause):
+    done = distsig_cli(*command.split())
+    assert done.code == 2
+    assert cause in done.err
+
+
+def test_risk_writes_its_table_and_a_report(distsig_cli):
+    distsig_cli("simulate", "gbm", "--history", "example:sp500", *SIMULATE)
+    command = ("risk", SIMULATE[SIMULATE.index("--out") + 1], "--level", 0.9, "--json")
+    (plain,) = json.loads(distsig_cli(*command).out)["risk"]
+    done = distsig_cli(*command, "--csv", "r.csv", "--report", "r.html")
+    assert json.loads(done.out)["risk"] == [plain]
+    assert str(plain["value_at_risk"]) in Path("r.csv").read_text()
+    assert f"{plain['value_at_risk']:.2%}" in Path("r.html").read_text()
+    assert distsig_cli(*command, "--csv", "r.csv").code == 2
+    assert "same file" in distsig_cli(*command, "--csv", "x.html", "--report", "./x.html").err

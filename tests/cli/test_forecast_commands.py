@@ -31,15 +31,15 @@ def answer(distsig_cli):
 
 def test_forecast(answer, library):
     models = {"past", "har", "lasso", "shadowing", "average"}
-    entered = [f"--model={name}" for name in models] + ["--window", "10d", "--folds", "2"]
+    entered = [f"--model={name}" for name in models] + ["--signature-window", "10d", "--folds", "2"]
     found = answer(
         "forecast", *HISTORY, "--horizon", "25d", *entered, "--library", library, *SHADOW
     )
     assert {row["model"] for row in found["leaderboard"]} == models
     scores = [row["r2"] for row in found["leaderboard"]]
     assert scores == sorted(scores, reverse=True)
-    assert found["protocol"]["train_until"] == "2016-12-30"
-    assert (found["protocol"]["windows"], found["protocol"]["folds"]) == (["10d"], 2)
+    assert found["settings"]["train_until"] == "2016-12-30"
+    assert (found["settings"]["signature_windows"], found["settings"]["folds"]) == (["10d"], 2)
 
 
 def test_forecast_from_a_column_of_variances(answer):

@@ -1,6 +1,7 @@
 """The cluster section, and what is checked of a cluster. Faults are in tests/operations."""
 
 import json
+import time
 from pathlib import Path
 
 import dask
@@ -18,6 +19,7 @@ from distsig.jobs.clusters.session import open_session
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.clusters.watch import Watch
 from tests.helpers import monthly_history
+from tests.services import wait_until
 
 TOKEN = "t0ken-of-the-gateway"
 TLS = {"ca_file": "/ca", "cert": "/cert"}
@@ -128,3 +130,21 @@ def test_workers_that_cannot_see_the_store_are_refused(client, tmp_path):
 def test_an_error_of_a_task_is_not_taken_for_a_lost_scheduler(client):
     with pytest.raises(FileNotFoundError):
         Watch(client, 30).compute(dask.delayed(open)("/absent/file"), lambda done, total: None)
+
+
+def test_progress_is_counted(client):
+    seen = []
+    naps = dask.delayed(list)([dask.delayed(time.sleep)(0.3) for _ in range(8)])
+    Watch(client, 30).compute(naps, lambda done, total: seen.append((done, total)))
+    assert any(0 < done < total for done, total in seen)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.2])
+def test_short_computations_leave_no_feed_on_the_scheduler(client, cluster, seconds):
+    def feeds():
+        return sum(op == "feed" for op in list(cluster.scheduler._comms.values()))
+
+    watch = Watch(client, 30)
+    for _ in range(10):
+        watch.compute(dask.delayed(time.sleep)(seconds), lambda done, total: None)
+    wait_until(lambda: not feeds(), seconds=20)

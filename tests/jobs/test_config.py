@@ -43,7 +43,7 @@ def test_the_shipped_jobs_plan_without_computing(config, no_compute):
         ("models:\n  a: {model: gbm}", "var: true", "'simulation' needs scenarios"),
         ("models:", "var: {method: fhs}\nmodels:", "var: Unknown key 'method'"),
         ("models:", "backtest: {window: 9000}\nmodels:", "backtest: A window of 9,000"),
-        ("models:", "forecasts: none.csv\nmodels:", "forecasts: .*none.csv"),
+        ("models:", "own_forecasts: none.csv\nmodels:", "own_forecasts: .*none.csv"),
         ("models:", "delta_gamma: {book: {delta: 1}}\nmodels:", "delta_gamma: book: gamma"),
         ("models:", "portfolios: {p: {weights: {x: 1}}}\nmodels:", "portfolios.p on a: .*no asset"),
         ("models:", "portfolios: {p: {weights: {}, goal: 0}}\nmodels:", "portfolios.p.goal: "),

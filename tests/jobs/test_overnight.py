@@ -35,10 +35,10 @@ def missed(found):
 
 def test_later_data_changes_nothing_in_a_dated_run(run, tmp_path):
     own = pd.DataFrame({"pnl": RETURNS, "var": 0.02}, DAILY.index[1:])
-    job = {**VAR, "backtest": {"methods": "normal", "periods": 20}, "forecasts": "own.csv"}
+    job = {**VAR, "backtest": {"methods": "normal", "periods": 20}, "own_forecasts": "own.csv"}
     job |= {
         "simulation": CUBE["simulation"],
-        "models": {"m": {"model": "gbm"}},
+        "models": {"m": {"model": "gbm", "fitted_step": None}},
         "validation": False,
     }
     own.to_csv(tmp_path / "own.csv")
@@ -47,7 +47,7 @@ def test_later_data_changes_nothing_in_a_dated_run(run, tmp_path):
     own[:300].to_csv(tmp_path / "own.csv")
     assert run(job, tmp_path / "cut", as_of=DAYS[300]).results == whole.results
     assert whole.results["history"]["end"] == DAYS[300]
-    assert whole.results["var"]["measures"][0]["value_at_risk"] == pytest.approx(
+    assert whole.results["var"]["risk"][0]["value_at_risk"] == pytest.approx(
         -np.sort(RETURNS[:300])[14]
     )
     assert (tmp_path / "run" / DAYS[300] / "report.html").is_file()
@@ -91,7 +91,7 @@ def test_a_dated_run_is_compared_with_the_last_finished_one_before_it(run, tmp_p
 def test_gates_on_scenarios(run, tmp_path):
     limits = [{"model": "fitted", "asset": "bond", "horizon": "12mo", "max": 0.001}, {"max": 0.99}]
     found = run({**CUBE, "gates": {"validation": True, "limits": limits}})
-    assert missed(found) == [("validation", "calm"), ("limit on VaR", "fitted, bond, 1y, 90%")]
+    assert missed(found) == [("validation", "calm"), ("limits", "fitted, bond, 1y, 90%")]
     assert len(found.gates) == 2 + 1 + 8
     cube = distsig.open_scenarios(tmp_path / "run/fitted.zarr")
     exact = distsig.measure_risk(cube, levels=0.9).value_at_risk.sel(asset="bond").item()
@@ -114,7 +114,7 @@ def test_the_backtest_gate(run, tmp_path, var, zone, count):
     pd.DataFrame({"pnl": losses + 0.002, "var": var}, DAILY.index[:250]).to_csv(
         tmp_path / "own.csv"
     )
-    assert len(missed(run({"forecasts": "own.csv", "gates": {"backtest": zone}}))) == count
+    assert len(missed(run({"own_forecasts": "own.csv", "gates": {"backtest": zone}}))) == count
 
 
 def test_data_is_stale_if_it_ends_early_or_stops_moving(run, tmp_path):
@@ -122,19 +122,56 @@ def test_data_is_stale_if_it_ends_early_or_stops_moving(run, tmp_path):
     job = {**VAR, "gates": {"max_age": "1d"}}
     DAILY[: friday + 1].to_csv(tmp_path / "daily.csv")
     assert not missed(run(job, as_of=DAYS[friday + 1]))
-    assert missed(run(job, as_of=DAYS[friday + 2])) == [("age of data", "fund")]
-    assert missed(run(job)) == [("age of data", "fund")]
+    assert missed(run(job, as_of=DAYS[friday + 2])) == [("max_age", "fund")]
+    assert missed(run(job)) == [("max_age", "fund")]
     DAILY[: friday + 1].reindex(DAILY.index).ffill().to_csv(tmp_path / "daily.csv")
-    assert missed(run(job, as_of=DAYS[friday + 2])) == [("age of data", "fund")]
+    assert missed(run(job, as_of=DAYS[friday + 2])) == [("max_age", "fund")]
+
+
+def test_only_the_series_that_ends_early_is_stale(run, tmp_path):
+    (2 * DAILY[:-2]).set_axis(["other"], axis=1).to_csv(tmp_path / "other.csv")
+    job = {**VAR, "history": ["daily.csv", "other.csv"], "gates": {"max_age": "0d"}}
+    found = run(job, as_of=DAYS[-1])
+    assert [(g.subject, g.value, g.met) for g in found.gates] == [
+        ("fund", 0, True),
+        ("other", 2, False),
+    ]
+
+
+def test_a_misprint_in_the_last_price_misses_a_gate_and_is_a_caution(run, tmp_path):
+    job = {**VAR, "gates": {"max_move": 0.2}}
+    assert run(job).results["gates_met"]
+    DAILY.mul(np.append(np.ones(400), 0.1), axis=0).to_csv(tmp_path / "daily.csv")
+    with pytest.warns(distsig.DistsigWarning, match="suspect jump"):
+        results = run(job).results
+    assert not results["gates_met"]
+    assert "suspect jump" in results["var"]["cautions"][0]
+    assert not any("suspect" in note for note in results["var"]["notes"])
+    gate = pd.read_csv(tmp_path / "run/gates.csv").iloc[0]
+    assert (gate["gate"], gate["met"]) == ("max_move", False)
+    assert gate["value"] == pytest.approx(0.1 * (1 + RETURNS[-1]) - 1)
+
+
+def test_a_backtest_tests_the_var_that_is_reported(run):
+    var = {"methods": "normal", "levels": 0.9, "window": "50d", "weights": {"fund": 1}}
+    found = run({**VAR, "var": var, "backtest": {"periods": "1mo"}}).studies["backtest"]
+    pd.testing.assert_frame_equal(found.tests, distsig.backtest(DAILY, periods=21, **var).tests)
+    own = run({**VAR, "var": var, "backtest": {"window": 80, "weights": None, "periods": 9}})
+    settings = own.results["backtest"]["settings"]
+    assert (settings["window"], settings["weights"]) == (80, None)
+    assert not found.cautions
+    assert "do not test" in own.results["backtest"]["cautions"][0]
+    short = run({**VAR, "var": {**var, "window": "370d"}, "backtest": True})
+    assert "only 30 of the usual 250" in short.results["backtest"]["cautions"][0]
 
 
 def test_a_misdated_frozen_or_cut_feed_passes_no_gate(run, tmp_path):
     DAILY.rename({DAILY.index[-1]: pd.Timestamp("2200-01-06")}).to_csv(tmp_path / "daily.csv")
-    assert missed(run({**VAR, "gates": {"max_age": "1d"}})) == [("age of data", "fund")]
+    assert missed(run({**VAR, "gates": {"max_age": "1d"}})) == [("max_age", "fund")]
     own = pd.DataFrame({"pnl": RETURNS * (np.arange(400) < 140), "var": 0.03}, DAILY.index[1:])
-    job = {"forecasts": "own.csv", "gates": {"max_age": "5d", "backtest": "red"}}
+    job = {"own_forecasts": "own.csv", "gates": {"max_age": "5d", "backtest": "red"}}
     own.to_csv(tmp_path / "own.csv")
-    assert missed(run(job, as_of=DAYS[-1])) == [("age of data", "the forecasts")]
+    assert missed(run(job, as_of=DAYS[-1])) == [("max_age", "the forecasts")]
     assert missed(run(job, as_of=DAYS[99])) == [("backtest", "pnl, var, 99%")]
     assert not missed(run(job, as_of=DAYS[100]))
 
@@ -142,7 +179,7 @@ def test_a_misdated_frozen_or_cut_feed_passes_no_gate(run, tmp_path):
 def test_a_months_outcome_is_not_known_on_its_second_day(run, tmp_path):
     months = pd.date_range(end="2020-03-01", periods=50, freq="MS")
     pd.DataFrame({"pnl": RETURNS[:50], "var": 0.03}, months).to_csv(tmp_path / "own.csv")
-    found = run({"forecasts": "own.csv"}, as_of="2020-03-02").results["forecasts"]
+    found = run({"own_forecasts": "own.csv"}, as_of="2020-03-02").results["own_forecasts"]
     assert found["forecasts"][-1]["date"] == "2020-02-01"
 
 

@@ -26,13 +26,13 @@ JOB = {
     "seed": 2,
     "history": "history.csv",
     "simulation": {"paths": 500, "horizon": "2y", "step": "6mo"},
-    "models": {"plain": {"model": "gbm"}},
+    "models": {"plain": {"model": "gbm", "fitted_step": None}},
     "validation": False,
     "risk": {"levels": 0.9},
     "portfolios": {NAME: STRATEGY},
     "var": {"methods": ["historical", "normal"], "levels": 0.95},
     "backtest": {"methods": "normal", "periods": 40},
-    "forecasts": {"source": "own.csv", "level": 0.95},
+    "own_forecasts": {"source": "own.csv", "level": 0.95},
     "outliers": True,
     "delta_gamma": {"book": {"factors": NAME, "delta": 10, "gamma": -2, "volatility": 1.5}},
 }
@@ -50,6 +50,25 @@ def files(tmp_path):
 
 def plain(result):
     return json.loads(json.dumps(result.to_dict()))
+
+
+def test_a_job_takes_strategies_from_a_file_and_sets_them_side_by_side(files):
+    (files / "plan.yaml").write_text(json.dumps(STRATEGY))
+    plans = {"a": {"file": "plan.yaml"}, "b": {"file": "plan.yaml", "initial": 500}}
+    job = {key: JOB[key] for key in ("history", "simulation", "models", "validation")}
+    job |= {"portfolios": plans, "risk": {"levels": 0.9, "quantiles": 0.1}}
+    job["gates"] = {"limits": [{"measure": "wealth_10", "portfolio": "b", "min": 1}]}
+    (files / "job.yaml").write_text(json.dumps(job))
+    found = run_job(
+        plan_job(files / "job.yaml"), files / "run", cluster=ClusterSection(type="threads")
+    )
+    cube = distsig.open_scenarios(files / "run/plain.zarr")
+    own = distsig.measure_portfolio(cube, STRATEGY | {"initial": 500}, levels=0.9, quantiles=[0.1])
+    assert found.results["models"]["plain"]["portfolios"]["b"] == plain(own)
+    assert found.results["gates_met"]
+    assert "plan.yaml" in json.loads((files / "run/manifest.json").read_text())["input_sha256"]
+    table = (files / "run/report.html").read_text().split('id="strategies"')[1].split("</table>")[0]
+    assert f"{own.curves.wealth.sel(quantile=0.5)[-1].item():.1f}" in table
 
 
 def test_a_job_writes_what_the_library_gives(files):
@@ -70,14 +89,17 @@ def test_a_job_writes_what_the_library_gives(files):
     portfolio = distsig.measure_portfolio(cube, STRATEGY, levels=0.9)
     assert results["models"]["plain"]["portfolios"][NAME] == plain(portfolio)
     assert results["var"] == plain(distsig.estimate_risk(history, seed=2, **JOB["var"]))
-    assert results["backtest"] == plain(distsig.backtest(history, seed=2, **JOB["backtest"]))
+    assert "do not test the figures under 'var'" in results["backtest"]["cautions"].pop()
+    assert results["backtest"] == plain(
+        distsig.backtest(history, seed=2, levels=0.95, **JOB["backtest"])
+    )
     own = distsig.backtest_forecasts(files / "own.csv", level=0.95, seed=2)
-    assert results["forecasts"] == plain(own)
+    assert results["own_forecasts"] == plain(own)
     assert results["outliers"]["dates"] == []
     assert len(pd.read_csv(out / "backtest-by-date.csv")) == 40
 
     page = (out / "report.html").read_text()
-    for anchor in ("var", "backtest", "forecasts", "outliers"):
+    for anchor in ("var", "backtest", "own_forecasts", "outliers"):
         assert f'<h2 id="{anchor}">' in page
     assert "Portfolio: &lt;b&gt;=$$x$$" in page
     assert NAME not in page
@@ -116,11 +138,13 @@ def test_the_commands_print_what_the_library_gives(files, distsig_cli):
     ("line", "words"),
     [
         ("backtest", "Give either --history"),
-        ("backtest --forecasts own.csv --method normal", "--method is used only with --history"),
-        ("backtest --history history.csv --lag 1", "--lag is used only with --forecasts"),
+        ("backtest --forecasts own.csv --method normal", "--method is for --history"),
+        ("backtest --history history.csv --lag 1", "--lag is for --forecasts"),
         ("backtest --forecasts history.csv", "which column is the profit"),
         ("var --history history.csv --weight a=x", "--weight takes a share"),
-        ("var --history history.csv --report own.csv", "ask to overwrite it"),
+        ("var --history history.csv --csv own.csv", "with --overwrite"),
+        ("var --history history.csv --report new.pdf", "must end in .html"),
+        ("portfolio model.yaml", "simulate it first"),
     ],
 )
 def test_bad_commands_exit_with_2(files, distsig_cli, line, words):

@@ -52,6 +52,6 @@ def test_other_sections_ignore_a_column_of_variances(run, tmp_path):
     job = {"history": "spx.csv", "volatility": {"models": "har", "horizons": "1d"}}
     with pytest.warns(distsig.DistsigWarning, match="when 'rv' is known"):
         found = run(job | {"var": {"methods": "normal"}}).results
-    assert [row["asset"] for row in found["var"]["measures"]] == ["spx"]
+    assert [row["asset"] for row in found["var"]["risk"]] == ["spx"]
     ends = found["history"]["end"], found["volatility"]["date"]
     assert ends == tuple(table.index[[-1, -41]].strftime("%F"))

@@ -59,15 +59,15 @@ def test_a_killed_worker_changes_no_result(job, tmp_path):
     ("pattern", "count"),
     [
         (".lock/*", 1),
-        ("manifest.json", 1),
-        ("plain.zarr/zarr.json", 1),
+        pytest.param("manifest.json", 1, marks=pytest.mark.beyond_ci),
+        pytest.param("plain.zarr/zarr.json", 1, marks=pytest.mark.beyond_ci),
         ("plain.zarr/scenarios/c.*", 8),
-        ("plain.zarr/scenarios/c.*", 24),
-        (".steps/*", 2),
-        ("memory.zarr/scenarios/c.*", 12),
+        pytest.param("plain.zarr/scenarios/c.*", 24, marks=pytest.mark.beyond_ci),
+        pytest.param(".steps/*", 2, marks=pytest.mark.beyond_ci),
+        pytest.param("memory.zarr/scenarios/c.*", 12, marks=pytest.mark.beyond_ci),
         (".steps/*", 11),
         (".pending/*", 2),
-        (".pending/report.html", 1),
+        pytest.param(".pending/report.html", 1, marks=pytest.mark.beyond_ci),
     ],
 )
 def test_a_driver_killed_and_rerun_ends_as_if_undisturbed(job, tmp_path, pattern, count):

@@ -3,13 +3,13 @@ from html.parser import HTMLParser
 
 import distsig
 from distsig.cube.schema import check_cube
-from distsig.jobs.steps import assess
+from distsig.jobs.assess import assess
 from distsig.models import GBM
 from distsig.report.page import render_report
 from distsig.risk.measures import risk_analysis
 from distsig.validation.options import Options
 from distsig.validation.procedure import Validation
-from tests.helpers import monthly_history
+from tests.helpers import gbm, monthly_history
 
 MARKUP = '</script><img src=x onerror="alert(1)"> $$x$$ & {{ 7*7 }}'
 
@@ -52,3 +52,8 @@ def test_users_text_stays_text_and_nothing_is_fetched():
     assert "img" not in [tag for tag, _ in page.tags]
     links = [a.get("src") or a.get("href") for _, a in page.tags if "src" in a or "href" in a]
     assert [link for link in links if not link.startswith("#")] == ["data:,"]
+
+
+def test_what_was_assumed_in_reading_is_shown_without_a_test():
+    cube = distsig.simulate(gbm(), paths=50, horizon="1y").assign_attrs(notes=["Took <this>."])
+    assert "Took &lt;this&gt;." in render_report("title", [assess("vendor", cube)])

@@ -25,6 +25,7 @@ _LOCAL_SETTINGS = {
     # the pages in again costs more than the arithmetic on them.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 128 * 2**20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
+    "distributed.worker.profile.interval": "100ms",  # each sample takes the GIL from a task
 }
 
 

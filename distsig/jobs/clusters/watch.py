@@ -25,15 +25,28 @@ log = logging.getLogger(__name__)
 Advance = Callable[[int, int], None]
 """Is told the tasks done and the tasks in all. If it raises, the work is cancelled."""
 
-_TICK_SECONDS, _LOOK_SECONDS = 0.2, 1.0
+_TICK_SECONDS, _LOOK_SECONDS, _FEED_SECONDS = 0.2, 1.0, 2.0
 _LEAST_PROBE_SECONDS = 30.0  # a worker's first import of a storage library is slow
 
 
 class _Feed(ProgressBar):
-    counts = (0, 1)
+    """The scheduler's count of a future's tasks."""
+
+    def __init__(self, future: Any, address: str) -> None:
+        super().__init__([future], scheduler=address, interval="200ms")
+        self.counts, self._answered = (0, 1), threading.Event()
+        loop = future.client.loop.asyncio_loop
+        self._listening = asyncio.run_coroutine_threadsafe(self.listen(), loop)
+        self._listening.add_done_callback(lambda _: self._answered.set())
 
     def _draw_bar(self, remaining: int, all: int, **others: Any) -> None:
         self.counts = (all - remaining, max(all, 1))
+        self._answered.set()
+
+    def close(self) -> None:
+        """Call this before releasing the future, or the scheduler may poll for it for ever."""
+        self._answered.wait(_FEED_SECONDS)
+        self._listening.cancel()
 
 
 class Watch:
@@ -50,7 +63,7 @@ class Watch:
         """Check the scheduler, and wait for the first worker."""
         with self._asking():
             try:
-                found = self._ask(self.client._run_on_scheduler, probe, [])
+                found = self.client.run_on_scheduler(probe, [], callback_timeout=self._patience)
             except (ImportError, AttributeError) as error:
                 found = error
         self._judge(f"The scheduler at {self._address}", found)
@@ -68,13 +81,13 @@ class Watch:
         """Compute a collection, or raise a `RunError` if the cluster stops being able to."""
         with self._asking():
             future, finished = self.client.compute(collection), threading.Event()
-            feed = _Feed([future], scheduler=self._address, interval="200ms")
         future.add_done_callback(lambda _: finished.set())
-        loop = self.client.loop.asyncio_loop  # type: ignore[union-attr]
-        listening = asyncio.run_coroutine_threadsafe(feed.listen(), loop)
+        feed = None
         try:
             staffed = looked = time.monotonic()
             while not finished.wait(_TICK_SECONDS) and not future.done():
+                with self._asking():
+                    feed = feed or _Feed(future, self._address)
                 advance(*feed.counts)
                 if time.monotonic() - looked > _LOOK_SECONDS:
                     if self._look():
@@ -84,7 +97,8 @@ class Watch:
             self._look()
             return self._result(future)
         finally:
-            listening.cancel()
+            if feed is not None:
+                feed.close()
             with suppress(Exception):
                 future.release()
 

@@ -49,7 +49,7 @@ class RunFolder:
                 f"{folder} already exists and is not a distsig run folder, so it is left alone. "
                 "Choose a new or empty folder with --out."
             )
-        self.current = Run(folder, manifest) if manifest and manifest.get("complete") else None
+        self.current = Run.of(folder, manifest)
         self._own = _plain_names(manifest.get("files", ()) if manifest else ())
 
     def recovered(self) -> "RunFolder":

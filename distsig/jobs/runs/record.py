@@ -16,6 +16,7 @@ from distsig.errors import InputError
 
 RUN_FORMAT_VERSION = 1
 MANIFEST, RESULTS, HISTORY, REPORT = "manifest.json", "results.json", "history.json", "report.html"
+_OF_HISTORY = ("source", "notes", "cautions", "ends")
 DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -46,7 +47,11 @@ class Run:
     @classmethod
     def at(cls, folder: Place) -> "Run | None":
         """The run in a folder, if one is finished there."""
-        manifest = read_manifest(folder)
+        return cls.of(folder, read_manifest(folder))
+
+    @classmethod
+    def of(cls, folder: Place, manifest: dict[str, Any] | None) -> "Run | None":
+        """The same, from the folder's manifest."""
         return cls(folder, manifest) if manifest and manifest.get("complete") is True else None
 
     @property
@@ -82,7 +87,7 @@ class Run:
                 "kind": ("asset", np.array(kept["kinds"], dtype=object)),
             },
             name="history",
-            attrs={"source": kept["source"], "notes": kept["notes"]},
+            attrs={name: kept[name] for name in _OF_HISTORY},
         )
 
 
@@ -90,8 +95,7 @@ def history_record(history: xr.DataArray) -> dict[str, Any]:
     """What history.json holds."""
     assets, kinds = labelled_assets(history)
     return {
-        "source": history.attrs["source"],
-        "notes": list(history.attrs["notes"]),
+        **{name: history.attrs[name] for name in _OF_HISTORY},
         "assets": list(assets),
         "kinds": list(kinds),
         "dates": history.indexes["date"].strftime("%Y-%m-%d").tolist(),

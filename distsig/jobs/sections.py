@@ -1,22 +1,26 @@
-"""The sections of a job that ask about risk. `docs/jobs.md` describes every key."""
+"""The sections of a job that ask about risk and volatility. `docs/jobs.md` describes every key."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from distsig.core.settings import Count, Number, OneOrMore, Settings
+from distsig.risk.ppm.gibbs import MODELS
+from distsig.stats.quantiles import FAN_QUANTILES
 
 Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 Levels = Annotated[tuple[Number, ...], OneOrMore]
 
 
 class RiskSection(Settings):
-    """The arguments of `measure_risk`. All but the weights serve the portfolios too."""
+    """The arguments of `measure_risk`. All but the weights serve the portfolios too, and
+    `quantiles` only them."""
 
     levels: Levels = (0.99,)
     horizons: Names | None = None
     weights: dict[str, Number] | None = None
     confidence: Number = 0.95
+    quantiles: Levels = FAN_QUANTILES
 
 
 class _Study(Settings):
@@ -53,6 +57,15 @@ class BacktestSection(_FromReturns):
 
     periods: str | None = None
 
+    def following(self, var: VarSection) -> Self:
+        """With the keys that are left out taken from `var`, so as to test what it reports."""
+        shared = {"levels", "window", "weights"}
+        own = "methods" in self.model_fields_set
+        shared |= set() if own else {"methods"}
+        if {"all", *MODELS} & set((self.methods if own else var.methods) or ()):
+            shared |= {"prior", "rule"}
+        return self.model_copy(update={k: getattr(var, k) for k in shared - self.model_fields_set})
+
 
 class ForecastsSection(_Study):
     """The arguments of `backtest_forecasts`."""
@@ -67,7 +80,7 @@ class ForecastsSection(_Study):
     since: str | None = None
     until: str | None = None
     sheet: str | None = None
-    dates: str | None = None
+    date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
 
@@ -95,10 +108,10 @@ class VolatilitySection(_Study):
     score_until: str | None = None
     folds: Count | None = None
     refit: str | None = None
-    windows: Names | None = None
+    signature_windows: Names | None = None
     depth: Count | None = None
     transform: str | None = None
-    loss: str | None = None
+    score: str | None = None
     confidence: Number | None = None
 
 
