@@ -1,0 +1,10 @@
+model: exp-ou
+format_version: 1
+assets: [equity]
+drift: 0.0
+correlation: -0.6
+initial: 1.0
+volatility: 0.2
+reversion: 4.0
+vol_of_vol: 1.5
+initial_volatility: null

@@ -1,0 +1,8 @@
+model: fractional-ou
+format_version: 1
+assets: [level]
+mean: -5.0
+reversion: 0.24
+volatility: 0.79
+initial: null
+hurst: 0.1

@@ -1,0 +1,10 @@
+model: minimal-linear
+format_version: 1
+assets: [sp500]
+drift: 0.03574886949251724
+correlation: -0.436684403551312
+initial: 1.0
+a: -4.965526325023304
+b: 0.3831880481292693
+c: 2.9126706036861187
+initial_volatility: null

@@ -1,0 +1,12 @@
+model: multiplicative-noise
+format_version: 1
+assets: [level]
+a: -2.0
+b: 1.0
+c: 0.5
+d: 0.0
+e: 0.0
+g_power: 0.0
+e_power: 0.0
+offset: 1.0
+initial: 0.5

@@ -1,0 +1,11 @@
+model: rough-heston
+format_version: 1
+assets: [equity]
+drift: 0.0
+initial_variance: 0.05
+long_run_variance: 0.16666666666666669
+reversion: 0.3
+vol_of_vol: 0.3
+correlation: -0.7
+initial: 1.0
+hurst: 0.1
