@@ -5,14 +5,15 @@
 The baseline is timed at several block sizes, and its fastest counts.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from limits import share
 from numpy.typing import NDArray
-from timing import machine, race
+from timing import Row, print_table, race, simulated
 
-import distsig
 from distsig.jobs.plan import plan_job
 from distsig.models import LMARCH
 
@@ -30,9 +31,9 @@ def numpy_block(model: LMARCH, paths: int, rng: np.random.Generator) -> Floats:
     now = len(p.prices) - 1
     prices = np.empty((now + STEPS + 1, paths, assets))
     prices[: now + 1] = p.prices[:, None]
-    theta = 1 - p.mixing_mean**2
+    theta, gain = 1 - p.mixing_mean**2, p.gain[:, 0].copy()
     for t in range(now, now + STEPS):
-        covariance[:, rows, columns] = p.base + np.tensordot(p.gain, averages, 1)
+        covariance[:, rows, columns] = p.base + np.tensordot(gain, averages, 1)
         root = np.linalg.cholesky(covariance)
         mixing = np.sqrt((p.freedom - 2) / rng.chisquare(p.freedom, (paths, 1)))
         innovations = rng.standard_normal((paths, assets)) * mixing
@@ -61,22 +62,23 @@ def with_numpy(model: LMARCH, block: int) -> list[Floats]:
     return [numpy_block(model, block, rng) for _ in range(PATHS // block)]
 
 
-def with_distsig(model: LMARCH) -> Floats:
-    """The public call, with Dask's overhead and the check of every value."""
-    cube = distsig.simulate(model, paths=PATHS, horizon=f"{STEPS}mo", dtype="float64")
-    return cube.compute(scheduler="synchronous").values
-
-
-if __name__ == "__main__":
+def rows() -> Iterator[Row]:
+    """Check that both draw one law, then time them."""
     model = plan_job(Path(__file__).parents[1] / "configs/million.yaml").candidates[0].model
-    ends = [np.log(x[:, -1]) for x in (with_distsig(model), with_numpy(model, PATHS)[0])]
+    own = partial(simulated, model, PATHS, f"{STEPS}mo", "1mo")
+    ends = [np.log(x[:, -1]) for x in (own(), with_numpy(model, PATHS)[0])]
     error = ends[0].std(axis=0) * (2 / PATHS) ** 0.5
     assert (abs(ends[0].mean(axis=0) - ends[1].mean(axis=0)) < 4.5 * error).all()
     assert (abs(ends[0].std(axis=0) - ends[1].std(axis=0)) < 9 * error).all()
 
     rivals = {f"NumPy, blocks of {b}": partial(with_numpy, model, b) for b in (256, 1024, 4096)}
-    seconds = race({"distsig": partial(with_distsig, model), **rivals}, rounds=9)
-    print(machine())
-    for name, time in seconds.items():
-        ratio = time / seconds["distsig"]
-        print(f"{name:22} {time / PATHS / STEPS * 1e9:6,.0f} ns a path and step  {ratio:5.1f}×")
+    seconds = race({"distsig": own, **rivals}, rounds=9)
+    time = seconds.pop("distsig")
+    limit = share(time, normals=PATHS * STEPS * (len(model.assets) + 1))
+    yield Row.of_ratio(
+        "LMARCH, ten assets", "batched NumPy", min(seconds.values()) / time, 12, limit
+    )
+
+
+if __name__ == "__main__":
+    print_table(rows())

@@ -16,7 +16,7 @@ from scipy import stats
 from timing import machine, race
 
 import distsig
-from distsig.models import ScatteringSpectra
+from distsig.models import Scattering
 from distsig.models.scattering.loss import Loss
 from distsig.stats import scattering
 from distsig.stats.wavelets import filter_powers
@@ -78,7 +78,7 @@ def speed() -> None:
     ours, theirs = seconds["distsig"] / 20, seconds["torch"] / 20
     print(f"Loss and gradient: {1e3 * ours:.2f} ms; torch {1e3 * theirs:.1f}, {theirs / ours:.0f}×")
 
-    cube = distsig.simulate(ScatteringSpectra.fit(history), paths=65, horizon="3840d", step="1d")
+    cube = distsig.simulate(Scattering.fit(history), paths=65, horizon="3840d", step="1d")
     with dask.config.set(scheduler="synchronous"):
         cube[64].compute()
         start = time.perf_counter()
@@ -108,7 +108,7 @@ def facts() -> None:
     histories |= {name: distsig.read_history(f"example:{name}") for name in ("nasdaq", "wti")}
     for number, (name, history) in enumerate(histories.items()):
         observed = stats.zscore(np.diff(np.log(history.values[:, 0])))
-        model = ScatteringSpectra.fit(history)
+        model = Scattering.fit(history)
         cube = distsig.simulate(model, paths=200, horizon=f"{len(observed)}d", step="1d")
         drawn = stats.zscore(np.diff(np.log(cube.values[:, :, 0].astype(float))), axis=1)
         for label, summary in SUMMARIES.items():

@@ -39,9 +39,9 @@ def power() -> None:
     for name, (truth, model, step, levers) in SETTINGS.items():
         paper = {**levers, "drop_level_one": True}
         rates = [
-            distsig.measure_power(*pair, step=step, levels=0.01, replications=500, **options).rate[
-                0
-            ]
+            distsig.measure_power(
+                *pair, step=step, significance=0.01, replications=500, **options
+            ).rate[0]
             for options in (paper, {})
             for pair in ((model, truth), (truth, model))
         ]

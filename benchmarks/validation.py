@@ -36,7 +36,9 @@ def gram_recipe(history: Floats, scenarios: Floats) -> float:
 if __name__ == "__main__":
     dask.config.set(scheduler="synchronous")
     history = distsig.read_history("example:us-market")
-    cube = distsig.simulate(distsig.models.GBM.fit(history), paths=10**6, horizon="1y").compute()
+    cube = distsig.simulate(
+        distsig.models.GBM.fit(history, step="1mo"), paths=10**6, horizon="1y"
+    ).compute()
     years = np.lib.stride_tricks.sliding_window_view(np.log(history.values[:, 0]), 13)[::12]
     few = np.log(cube.values[:4000], dtype=float)
     rivals = {
