@@ -99,6 +99,14 @@ def test_a_doubt_about_a_scenario_file(work, vendor):
     assert sum(STRAY in text for text in said) == 1
 
 
+def test_risk_keeps_doubts_about_the_file_and_about_a_thin_tail(vendor):
+    cube, _ = warned(lambda: distsig.open_scenarios(vendor))
+    stray, thin = distsig.measure_risk(cube, levels=[0.9, 0.99]).attrs["cautions"]
+    assert STRAY in stray
+    assert "only 6 paths" in thin
+    assert "cautions" not in distsig.measure_risk(daily(600, "1d"), levels=0.9).attrs
+
+
 @pytest.mark.parametrize("name", ["kept.zarr", "kept.parquet", "kept.csv", "kept.nc"])
 def test_a_doubt_outlives_conversion_and_heads_a_report(name, vendor, distsig_cli, tmp_path):
     assert distsig_cli("export", vendor, "--out", name).code == 0

@@ -47,8 +47,7 @@ def risk(
     from distsig.io.remarks import remarks_on
     from distsig.io.results import records
     from distsig.report.tables import losses
-    from distsig.risk.measures import risk_analysis, risk_table
-    from distsig.risk.tails import thin_tail
+    from distsig.risk.measures import risk_analysis, risk_cautions, risk_table
 
     output.check()
     weights, name = shares(weight), ", ".join(Path(each).name for each in scenarios)
@@ -70,8 +69,7 @@ def risk(
 
     if output.json:
         settings = {"paths": cube.sizes["path"], "weights": weights, "confidence": confidence}
-        cautions, notes = remarks_on(cube)
-        cautions += thin_tail(result["tail_paths"].values.min(), "paths")
+        cautions, notes = risk_cautions(cube, result), remarks_on(cube).notes
         found = {"settings": settings, "risk": records(risk_table(result)), "cautions": cautions}
         print_json({**found, "notes": notes})
     else:

@@ -14,8 +14,9 @@ from distsig.cube.grid import YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
 from distsig.errors import InputError
+from distsig.io.remarks import remarks_on
 from distsig.risk.request import PORTFOLIO, Levels, Weights, grid_horizons, portfolio_shares
-from distsig.risk.tails import MEASURES, Sums, Tails
+from distsig.risk.tails import MEASURES, Sums, Tails, thin_tail
 from distsig.stats.quantiles import order_statistics
 
 
@@ -53,7 +54,7 @@ def measure_risk(
     xarray.Dataset
         `value_at_risk` and `expected_shortfall` with dimensions (asset, horizon, level), and their
         intervals `var_low`, `var_high`, `es_low` and `es_high`. With weights, `es_contribution`
-        splits the portfolio's ES among the assets.
+        splits the portfolio's ES among the assets. The attribute `cautions` lists any doubts.
 
     Examples
     --------
@@ -69,7 +70,13 @@ def measure_risk(
         layout, levels=levels, horizons=horizons, weights=weights, confidence=confidence
     )
     risk: xr.Dataset = analyse(cube, [analysis])[0]
-    return risk
+    cautions = risk_cautions(cube, risk)
+    return risk.assign_attrs(cautions=cautions) if cautions else risk
+
+
+def risk_cautions(cube: xr.DataArray, risk: xr.Dataset) -> list[str]:
+    """The doubts about the scenarios, and about the figures measured on them."""
+    return remarks_on(cube).cautions + thin_tail(risk["tail_paths"].values.min(), "paths")
 
 
 @dataclass(frozen=True)
