@@ -107,6 +107,12 @@ def test_risk_keeps_doubts_about_the_file_and_about_a_thin_tail(vendor):
     assert "cautions" not in distsig.measure_risk(daily(600, "1d"), levels=0.9).attrs
 
 
+def test_the_printed_risk_table_ends_with_its_cautions(vendor, distsig_cli):
+    shown = " ".join(distsig_cli("risk", vendor).out.split())
+    assert STRAY in shown
+    assert "only 6 paths" in shown
+
+
 @pytest.mark.parametrize("name", ["kept.zarr", "kept.parquet", "kept.csv", "kept.nc"])
 def test_a_doubt_outlives_conversion_and_heads_a_report(name, vendor, distsig_cli, tmp_path):
     assert distsig_cli("export", vendor, "--out", name).code == 0

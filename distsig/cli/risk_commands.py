@@ -44,6 +44,7 @@ def risk(
     """
     from distsig.cli.session import session
     from distsig.cube.schema import check_cube
+    from distsig.io.display import plain_text, remarks
     from distsig.io.remarks import remarks_on
     from distsig.io.results import records
     from distsig.report.tables import losses
@@ -67,13 +68,13 @@ def risk(
 
         return render_report(f"Risk in {name}", [assessment])
 
+    cautions = risk_cautions(cube, result)
     if output.json:
         settings = {"paths": cube.sizes["path"], "weights": weights, "confidence": confidence}
-        cautions, notes = risk_cautions(cube, result), remarks_on(cube).notes
         found = {"settings": settings, "risk": records(risk_table(result)), "cautions": cautions}
-        print_json({**found, "notes": notes})
+        print_json({**found, "notes": remarks_on(cube).notes})
     else:
-        print(losses(result))
+        print(plain_text([losses(result), *remarks(cautions, [])]))
     output.write(lambda: risk_table(result), page)
 
 
