@@ -129,6 +129,11 @@ def test_another_programs_note_is_one_text():
     assert remarks_on(daily(1, "1d").assign_attrs(notes="By Q3", cautions=None)) == ([], ["By Q3"])
 
 
+def test_a_history_keeps_another_programs_note_whole():
+    given = distsig.read_history(clean()).assign_attrs(notes="By Q3", cautions=None)
+    assert remarks_on(distsig.read_history(given)) == ([], ["By Q3"])
+
+
 def test_repeated_futures_say_how_much_too_narrow_their_intervals_are():
     """Each path of this library holds one window, so the futures are independent."""
     shadowing = distsig.Shadowing(daily(500, "25d"), memory="20d", bandwidth=1e12)

@@ -21,6 +21,7 @@ from distsig.io.histories.frames import UNNAMED, from_pandas, from_xarray
 from distsig.io.histories.join import join
 from distsig.io.histories.series import VARIANCE, Series, read_series
 from distsig.io.histories.variances import attach_variances, variance_names
+from distsig.io.remarks import as_texts
 from distsig.io.tables.sheet import Spelling
 from distsig.io.values import VALUES, ByName
 
@@ -114,7 +115,8 @@ def read_known_history(
     kinds = by_asset("kind", kind, assets, KINDS)
 
     read = [source.attrs for source in sources if isinstance(source, xr.DataArray)]
-    notes = [note for each in read for note in each.get("notes", ())]
+    notes = [note for each in read for note in as_texts(each.get("notes"))]
+    cautions = [text for each in read for text in as_texts(each.get("cautions"))]
     doubts = []
     for (part, origin), meaning, its_kind in zip(parts, meanings, kinds, strict=True):
         part.frame = part.frame.loc[span]
@@ -134,7 +136,7 @@ def read_known_history(
         warnings.warn(doubt, DistsigWarning, stacklevel=2)
     return history.assign_attrs(
         notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])),
-        cautions=list(dict.fromkeys([*(c for s in read for c in s.get("cautions", ())), *doubts])),
+        cautions=list(dict.fromkeys([*cautions, *doubts])),
     )
 
 

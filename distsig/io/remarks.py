@@ -21,7 +21,7 @@ def remarks_on(data: xr.DataArray) -> Remarks:
 
 def remarks_in(attributes: Mapping[str, Any]) -> Remarks:
     """Among attributes, `notes` holds the `cautions` too."""
-    cautions, notes = (_texts(attributes.get(name, ())) for name in Remarks._fields)
+    cautions, notes = (as_texts(attributes.get(name, ())) for name in Remarks._fields)
     return Remarks(cautions, [note for note in notes if note not in cautions])
 
 
@@ -33,6 +33,6 @@ def with_remarks(data: xr.DataArray, cautions: list[str], notes: list[str]) -> x
     return data.assign_attrs({k: list(dict.fromkeys(texts)) for k, texts in said.items() if texts})
 
 
-def _texts(attribute: Any) -> list[str]:
+def as_texts(attribute: Any) -> list[str]:
     """Another program's file may hold one text there, or anything else."""
     return [str(each) for each in np.ravel(np.array(attribute, dtype=object)) if each]
