@@ -9,14 +9,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 from distsig.core.jit import kernel
 from distsig.errors import InputError
 from distsig.pricing.black import time_value
 
-Complexes = NDArray[np.complex128]
 Exponent = Callable[[Complexes], Complexes]
 """s ↦ log E[(price / forward)^s]."""
 

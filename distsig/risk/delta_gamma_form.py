@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 from distsig.errors import InputError
-from distsig.risk.fourier_contour import EPSILON, Complexes
+from distsig.risk.fourier_contour import EPSILON
 from distsig.risk.fourier_tail import CONTOURS, MARGIN, Loss, Tail, tail_probability
 from distsig.risk.laws import Normal
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 from distsig.errors import DistsigWarning, InputError
-from distsig.risk.fourier_contour import Complexes, Integrals
+from distsig.risk.fourier_contour import Integrals
 from distsig.risk.fourier_survey import Transform, confirmed_tail, survey
 from distsig.risk.fourier_tail import DOUBTFUL, Tail
 from distsig.risk.request import Levels, confidence_levels

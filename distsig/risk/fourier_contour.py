@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import erfc
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 
-Complexes = NDArray[np.complex128]
 Cumulant = Callable[[Complexes], Complexes]
 
 EPSILON = float(np.finfo(float).eps)

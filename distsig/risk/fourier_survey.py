@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import toeplitz
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 from distsig.errors import InputError
-from distsig.risk.fourier_contour import EPSILON, Complexes
+from distsig.risk.fourier_contour import EPSILON
 from distsig.risk.fourier_tail import CONTOURS, MARGIN, Loss, Tail
 
 _MAX_EXPONENT = 500

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Floats, Ints
 from distsig.forecast.shadowing.embedding import Embedding
-from distsig.forecast.shadowing.scan_kernel import TILE, Integers, Search, project, sweep
+from distsig.forecast.shadowing.scan_kernel import TILE, Search, project, sweep
 
 _SLAB_VALUES = 2**17
 _WORTH_SORTING = 64
@@ -19,10 +19,10 @@ class Neighbours(NamedTuple):
     """Windows found for one query: squared distances, places (path × points + time), outcomes."""
 
     distances: Floats
-    places: Integers
+    places: Ints
     outcomes: Floats
 
-    def take(self, rows: Integers | slice) -> "Neighbours":
+    def take(self, rows: Ints | slice) -> "Neighbours":
         """Some of them."""
         return Neighbours(self.distances[rows], self.places[rows], self.outcomes[rows])
 
@@ -38,7 +38,7 @@ class Neighbours(NamedTuple):
 class Findings:
     """The neighbours of several queries, one query after the other."""
 
-    counts: Integers
+    counts: Ints
     all: Neighbours
 
     @cached_property
@@ -61,7 +61,7 @@ def best_of(parts: Sequence[Findings], query: int, k: int) -> Neighbours:
     return found.take(_smallest(found.distances, found.places, k))
 
 
-def _smallest(distances: Floats, places: Integers, k: int) -> Integers:
+def _smallest(distances: Floats, places: Ints, k: int) -> Ints:
     if len(distances) <= k:
         return np.arange(len(distances))
     edge = np.partition(distances, k - 1)[k - 1]
@@ -71,7 +71,7 @@ def _smallest(distances: Floats, places: Integers, k: int) -> Integers:
     return rows
 
 
-def _thin(search: Search, queries: Integers, k: int) -> None:
+def _thin(search: Search, queries: Ints, k: int) -> None:
     for q in queries.tolist():
         distances, places = search.distances[q], search.places[q]
         rows = _smallest(distances[: search.counts[q]], places[: search.counts[q]], k)
@@ -81,7 +81,7 @@ def _thin(search: Search, queries: Integers, k: int) -> None:
 
 def nearest_in_block(
     values: Floats, embedding: Embedding, future: int, queries: Floats, reach: Floats, k: int
-) -> tuple[Integers, Floats, Integers]:
+) -> tuple[Ints, Floats, Ints]:
     """Each query's k nearest windows, among those within its reach, in (path, time) values.
 
     A window has `embedding.memory` steps behind it and `future` ahead. Returns how many each query
@@ -127,7 +127,7 @@ def nearest_in_block(
     return search.counts, search.distances[:, :width][filled], search.places[:, :width][filled]
 
 
-def _rough_order(keys: Floats) -> Integers:
+def _rough_order(keys: Floats) -> Ints:
     """An order in which neighbours have like keys. Sixteen bits are sorted in linear time."""
     if not len(keys):
         return np.arange(0)

@@ -11,9 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Floats, Ints
 from distsig.errors import InputError
-from distsig.forecast.shadowing.scan_kernel import Integers
 
 _AT_ONCE = 2**20
 
@@ -27,7 +26,7 @@ class Outcome(Protocol):
     @property
     def width(self) -> int: ...
 
-    def __call__(self, values: Floats, places: Integers) -> Floats: ...
+    def __call__(self, values: Floats, places: Ints) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Nothing:
     steps: int
     width = 0
 
-    def __call__(self, values: Floats, places: Integers) -> Floats:
+    def __call__(self, values: Floats, places: Ints) -> Floats:
         return np.empty((len(places), 0))
 
 
@@ -52,7 +51,7 @@ class Future:
     def width(self) -> int:
         return self.steps + 1
 
-    def __call__(self, values: Floats, places: Integers) -> Floats:
+    def __call__(self, values: Floats, places: Ints) -> Floats:
         paths = sliding_window_view(values.ravel(), self.width)[places]
         paths -= paths[:, :1].copy()
         return np.exp(paths, out=paths) if self.kind == "price" else paths
@@ -73,7 +72,7 @@ class Volatility:
     def width(self) -> int:
         return len(self.horizons)
 
-    def __call__(self, values: Floats, places: Integers) -> Floats:
+    def __call__(self, values: Floats, places: Ints) -> Floats:
         sums, horizons = np.zeros(values.shape), np.array(self.horizons)
         np.cumsum(np.square(np.diff(values)), axis=1, out=sums[:, 1:])
         flat, now = sums.ravel(), places[:, None]
@@ -92,7 +91,7 @@ class Function:
     def steps(self) -> int:
         return self.future.steps
 
-    def __call__(self, values: Floats, places: Integers) -> Floats:
+    def __call__(self, values: Floats, places: Ints) -> Floats:
         distinct, back = np.unique(places, return_inverse=True)
         size, out = max(1, _AT_ONCE // self.future.width), np.empty((len(distinct), 1))
         for i in range(0, len(distinct), size):

@@ -12,7 +12,7 @@ import xarray as xr
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Floats, Ints
 from distsig.cube.execute import compute, one_blas_thread
 from distsig.cube.reduce import Reduction, reduction_tree
 from distsig.cube.schema import Layout, as_blocks, check_cube
@@ -25,7 +25,6 @@ from distsig.forecast.shadowing.nearest import (
     nearest_in_block,
 )
 from distsig.forecast.shadowing.outcomes import Nothing, Outcome
-from distsig.forecast.shadowing.scan_kernel import Integers
 
 Finish = Callable[[int, Neighbours], Any]
 
@@ -101,7 +100,7 @@ class _Scan(Reduction[list[Findings]]):
         return [Findings(np.array([len(each.places) for each in best]), joined(best))]
 
 
-def _finish(boxed: Any, plan: tuple[Finish, Integers, int], part: int) -> dict[int, Any]:
+def _finish(boxed: Any, plan: tuple[Finish, Ints, int], part: int) -> dict[int, Any]:
     """The results of those queries that have their k."""
     (finish, numbers, k), results = plan, {}
     with one_blas_thread:

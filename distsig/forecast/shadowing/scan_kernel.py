@@ -11,12 +11,9 @@ import scipy.linalg  # noqa: F401  # loads the BLAS behind np.dot before its thr
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Floats, Ints
 from distsig.core.jit import kernel
-
-Integers = NDArray[np.int64]
 
 TILE = 256
 """Windows in one product."""
@@ -32,9 +29,9 @@ class Search(NamedTuple):
     vectors: Floats
     keys: Floats  # along the embedding's axis
     reach: Floats  # nothing further away is wanted
-    counts: Integers
+    counts: Ints
     distances: Floats  # (query, room), of which `counts` are filled
-    places: Integers
+    places: Ints
 
 
 @intrinsic
@@ -63,7 +60,7 @@ def _lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 @kernel
-def project(values: Floats, first: int, count: int, lags: Integers, weights: Floats) -> Floats:
+def project(values: Floats, first: int, count: int, lags: Ints, weights: Floats) -> Floats:
     """Σ weight × (x(t) − x(t − lag)) for `count` times from `first`, in each path."""
     out = np.zeros((len(values), count))
     for path in range(len(values)):
@@ -79,9 +76,9 @@ def project(values: Floats, first: int, count: int, lags: Integers, weights: Flo
 def sweep(
     flat: Floats,
     offset: int,
-    windows: Integers,
+    windows: Ints,
     keys: Floats,
-    lags: Integers,
+    lags: Ints,
     weights: Floats,
     search: Search,
 ) -> int:

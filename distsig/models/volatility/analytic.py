@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Complexes, Floats
 from distsig.cube.grid import years_in
 from distsig.errors import InputError
-from distsig.models.volatility.riccati import Complexes, Gaussian, SquareRoot
+from distsig.models.volatility.riccati import Gaussian, SquareRoot
 
 _ON_THE_CIRCLE = 64
 

@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expm1, log1p
 
-from distsig.core.arrays import Floats
-
-Complexes = NDArray[np.complex128]
+from distsig.core.arrays import Complexes, Floats
 
 _ORDERS = range(10, -1, -1)
 _CUBIC = [(2 * n + 2) / math.factorial(2 * n + 3) for n in _ORDERS]
