@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _VALUES = (
-    "prices, levels, factors, returns, percent-returns, log-returns, percent-log-returns or "
-    "gross-returns."
+    "prices, levels, factors, returns, percent-returns, log-returns, percent-log-returns, "
+    "gross-returns, changes or pnl."
 )
+_UNITS = "percent, basis-points or fractions. The numbers are turned into fractions."
 
 
 _option = panel("Reading a file")
@@ -35,14 +36,16 @@ class Reading:
     column: Annotated[Several, _option("NAME", "A column or asset to keep. Repeatable.")] = None
     values: Annotated[Several, _option("[NAME=]WHAT", _VALUES)] = None
     kind: Annotated[Several, _option("[NAME=]KIND", "price or level.")] = None
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None
+    unit: Annotated[Several, _option("[NAME=]UNIT", _UNITS)] = None
+    sheet: Annotated[str | None, _option("NAME", "A sheet of a workbook. Repeatable.")] = None
     date_order: Annotated[str | None, _option("ORDER", "day-first or month-first.")] = None
     decimal: Annotated[str | None, _option("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, _option("NAME", "Such as cp1250.")] = None
 
     def keywords(self) -> dict[str, Any]:
         """The options as the library takes them."""
-        by_name = {name: one_or_named(name, getattr(self, name)) for name in ("values", "kind")}
+        named = ("values", "kind", "unit")
+        by_name = {name: one_or_named(name, getattr(self, name)) for name in named}
         return {**vars(self), "column": self.column or None, **by_name}
 
 
@@ -71,6 +74,7 @@ class HistoryReading:
 
     history_values: Annotated[Several, _for_history("[NAME=]WHAT", "values")] = None
     history_kind: Annotated[Several, _for_history("[NAME=]KIND", "kind")] = None
+    history_unit: Annotated[Several, _for_history("[NAME=]UNIT", "unit")] = None
     history_sheet: Annotated[str | None, _for_history("NAME", "sheet")] = None
     history_date_order: Annotated[str | None, _for_history("ORDER", "date-order")] = None
     history_decimal: Annotated[str | None, _for_history("MARK", "decimal")] = None

@@ -32,6 +32,7 @@ def read_history(
     column: str | Sequence[str] | None = None,
     values: ByName | None = None,
     kind: Kinds | None = None,
+    unit: ByName | None = None,
     since: str | None = None,
     until: str | None = None,
     bars: bool = False,
@@ -98,6 +99,7 @@ def read_known_history(
     until: Any,
     bars: bool = False,
     variance: Any = None,
+    unit: Any = None,
     aside: bool = False,
     **reading: Any,
 ) -> xr.DataArray:

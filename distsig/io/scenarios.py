@@ -51,6 +51,7 @@ def open_scenarios(
     step: str | None = None,
     values: ByName | None = None,
     kind: Kinds | None = None,
+    unit: ByName | None = None,
     initial: float | Mapping[str, float] | None = None,
     column: str | Sequence[str] | None = None,
     paths_in: str | None = None,

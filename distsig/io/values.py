@@ -1,4 +1,4 @@
-"""What a file's numbers stand for: prices, levels, accumulation factors or returns."""
+"""What a file's numbers stand for (prices, levels, returns or changes), and their unit."""
 
 from collections.abc import Mapping
 
@@ -7,11 +7,19 @@ import numpy as np
 from distsig.core.arrays import Floats
 from distsig.errors import InputError
 from distsig.io.tables import words
+from distsig.io.tables.rates import RateLabel
 
 ByName = str | Mapping[str, str]
 
 RETURNS = ("returns", "percent-returns", "log-returns", "percent-log-returns", "gross-returns")
-VALUES = ("prices", "levels", "factors", *RETURNS)
+CHANGES = ("changes", "pnl")
+"""Each step's change of a level, or its profit and loss. Both are summed from 0."""
+VALUES = ("prices", "levels", "factors", *RETURNS, *CHANGES)
+UNITS = {"fractions": 1.0, "percent": 100.0, "basis-points": 10_000.0}
+"""How many of each unit make 1."""
+# A usual size above this is no rate in that unit. A label with no unit counts as percent.
+_LARGEST_RATE = {"percent": 50.0, "basis-points": np.inf}
+_UNLABELLED = RateLabel()
 _CHOICES = "returns, percent-returns, log-returns, percent-log-returns"
 
 
@@ -27,13 +35,38 @@ def persistence(paths: Floats) -> float | None:
     return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
+def unit_divisor(name: str, unit: str | None, values: str | None, *, percent: bool) -> float:
+    """Return what to divide a series by, so that numbers in the stated `unit` become fractions.
+
+    `percent` says that the cells had a percent sign, and so are fractions already.
+    """
+    already = percent or (values or "").startswith("percent-")
+    if already and unit not in (None, "percent"):
+        raise InputError(f"{name!r} is in percent, so its --unit cannot be {unit}.")
+    return 1.0 if already or unit is None else UNITS[unit]
+
+
 def settle_values(
-    name: str, paths: Floats, values: str | None, kind: str | None, *, percent: bool = False
+    name: str,
+    paths: Floats,
+    values: str | None,
+    kind: str | None,
+    *,
+    percent: bool = False,
+    unit: str | None = None,
+    label: RateLabel = _UNLABELLED,
 ) -> tuple[str, str]:
     """What finite numbers (path, time) stand for, and the asset's kind. Refuses to guess returns.
 
-    `percent` says that the cells had a percent sign, and have been divided by 100.
+    `percent` says that the cells had a percent sign, and have been divided by 100. `unit` is the
+    one that the user stated, and `label` is what the file's headers say.
     """
+    if values in CHANGES:
+        if kind == "price":
+            raise InputError(
+                f"{name!r} holds {values}, which sum to a level. It cannot be a price."
+            )
+        return values, "level"
     if values in RETURNS:
         if kind == "level":
             raise InputError(f"{name!r} holds returns, which make a price. It cannot be a level.")
@@ -45,6 +78,10 @@ def settle_values(
 
     memory, middle = persistence(paths), float(np.median(paths))
     fleeting, lasting = memory is not None and memory < 0.3, memory is not None and memory > 0.8
+    if values is None and not fleeting and not words.mentions(name, words.RETURN):
+        small = np.median(np.abs(paths)) < _LARGEST_RATE[label.unit or "percent"]
+        if unit is not None or (small and (label.tenor or label.unit)):
+            return "levels", "level"
     if fleeting and paths.min() > 0 and 0.9 < middle < 1.2:
         raise InputError(
             f"{name!r} stays near 1 with no memory from step to step, as each step's own growth "
@@ -63,17 +100,25 @@ def settle_values(
             looks = "returns in percent"
         raise InputError(
             f"{name!r} does not look like a price, which is positive, but like {looks}. Say what "
-            f"it holds with --values: {_CHOICES}, or levels for a rate. Or choose other "
-            "columns with --column."
+            f"it holds with --values: {_CHOICES}, pnl for each period's profit and loss, or "
+            "levels for a rate. Or choose other columns with --column."
         )
     return "prices", "price"
 
 
-def assumed_kind(name: str, numbers: Floats, kind: str) -> tuple[list[str], list[str]]:
-    """A note, or a warning, for a kind that nobody stated and that is not the obvious one."""
+def assumed_kind(
+    name: str, numbers: Floats, kind: str, label: RateLabel = _UNLABELLED
+) -> tuple[list[str], list[str]]:
+    """Return a note, or a caution, for a kind that nobody stated and that is not obvious."""
     if kind == "level":
+        if label.unsure:
+            return [], [
+                f"Took {name!r} for a level, as the labels look like the tenors of rates. Confirm "
+                "that with --kind level, or set --kind price."
+            ]
         return [f"Took {name!r} for a level, not a price (--kind)."], []
-    if numbers.max() < 0.5 or (words.mentions(name, words.RATE) and numbers.max() < 30):
+    called_rate = words.mentions(name, words.RATE) and numbers.max() < 30
+    if numbers.max() < 0.5 or called_rate or label.unit or (label.tenor and not label.unsure):
         return [], [f"Took {name!r} for a price. If it is a rate or a return, set --values."]
     return [], []
 

@@ -37,7 +37,8 @@ class _FileSection(Settings):
     column: Names | None = None
     values: str | dict[str, str] | None = None
     kind: str | tuple[str, ...] | dict[str, str] | None = None
-    sheet: str | None = None
+    unit: str | dict[str, str] | None = None
+    sheet: str | tuple[str, ...] | None = None
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None

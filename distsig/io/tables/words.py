@@ -31,31 +31,32 @@ def key(text: object) -> str:
     return _CURRENCY_CODE.sub("", "".join(tokens(_BRACKETED.sub("", str(text)[:300]))))
 
 
-def _keys(words: str) -> frozenset[str]:
+def keys(words: str) -> frozenset[str]:
+    """Return the `key` of each word in a text."""
     return frozenset(key(word) for word in words.split())
 
 
-YEAR = _keys("year years yr yyyy jahr année an año anno ano jaar rok år vuosi год")
-MONTH = _keys("month months mo mm monat mois mes mese maand miesiąc månad месяц")
-DAY = _keys("day days dd tag jour día giorno dag dzień день")
-QUARTER = _keys("quarter quarters qtr quartal trimestre kwartaal")
-WEEK = _keys("week weeks wk woche semaine semana settimana")
-CLOCK = _keys("time zeit uhrzeit heure hora ora tijd czas tid время")
-DATE = _keys("date dates datum data fecha dato päivämäärä tarih дата ημερομηνία datetime timestamp")
-DATE |= _keys("observationdate tradedate caldt asof period timeperiod yyyymm yyyymmdd yyyyq")
-DATE |= _keys("dtyyyymmdd")
-STEP = _keys("t timestep timesteps step steps period horizon timeindex projectionperiod")
-STEP |= _keys("nstep nsteps ntime")
-PATH = _keys("path paths scenario scenarios scen scn trial trials simulation simulations sim run")
-PATH |= _keys("iteration sample draw realisation realization member trajectory szenario pfad")
-PATH |= _keys("escenario trajectoire nsim nsims npaths nscen")
-NUMBERING = _keys("id no nr num number index idx")
-TERM = _keys("term tenor maturity")
-NAME = _keys("ticker symbol asset assets series seriesid name variable instrument security isin")
-NAME |= _keys("permno code fund") | TERM
-VALUE = _keys("value values obsvalue wert valeur valor valore waarde")
-RATE = _keys("rate rates yield yields spread level zins taux tasa tasso rente")
-RETURN = _keys("return returns ret rendement rendite rentabilidad rendimento")
+YEAR = keys("year years yr yyyy jahr année an año anno ano jaar rok år vuosi год")
+MONTH = keys("month months mo mm monat mois mes mese maand miesiąc månad месяц")
+DAY = keys("day days dd tag jour día giorno dag dzień день")
+QUARTER = keys("quarter quarters qtr quartal trimestre kwartaal")
+WEEK = keys("week weeks wk woche semaine semana settimana")
+CLOCK = keys("time zeit uhrzeit heure hora ora tijd czas tid время")
+DATE = keys("date dates datum data fecha dato päivämäärä tarih дата ημερομηνία datetime timestamp")
+DATE |= keys("observationdate tradedate caldt asof period timeperiod yyyymm yyyymmdd yyyyq")
+DATE |= keys("dtyyyymmdd")
+STEP = keys("t timestep timesteps step steps period horizon timeindex projectionperiod")
+STEP |= keys("nstep nsteps ntime")
+PATH = keys("path paths scenario scenarios scen scn trial trials simulation simulations sim run")
+PATH |= keys("iteration sample draw realisation realization member trajectory szenario pfad")
+PATH |= keys("escenario trajectoire nsim nsims npaths nscen")
+NUMBERING = keys("id no nr num number index idx")
+TERM = keys("term tenor maturity")
+NAME = keys("ticker symbol asset assets series seriesid name variable instrument security isin")
+NAME |= keys("permno code fund") | TERM
+VALUE = keys("value values obsvalue wert valeur valor valore waarde")
+RATE = keys("rate rates yield yields spread level zins taux tasa tasso rente")
+RETURN = keys("return returns ret rendement rendite rentabilidad rendimento")
 
 _FIELDS = {
     "adjusted": "adjclose adjustedclose adjusted closeadj adjclosingprice adjustedclosingprice"
@@ -76,7 +77,7 @@ _FIELDS = {
     " laag laagste najniższy lägst lägsta минимум мин",
     "volume": "volume vol pxvolume volumen umsatz stück volumi wolumen volym объём turnover",
 }
-_FIELD_OF = {word: field for field, words in _FIELDS.items() for word in _keys(words)}
+_FIELD_OF = {word: field for field, words in _FIELDS.items() for word in keys(words)}
 CLOSES = ("adjusted", "close", "last")
 """The fields that can serve as the price, best first."""
 
@@ -107,7 +108,7 @@ def month_number(word: str) -> int | None:
     found = [
         number
         for number, names in enumerate(_MONTHS, start=1)
-        if len(start) >= 3 and any(name.startswith(start) for name in _keys(names))
+        if len(start) >= 3 and any(name.startswith(start) for name in keys(names))
     ]
     return found[0] if len(found) == 1 else None
 

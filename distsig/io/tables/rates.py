@@ -1,0 +1,110 @@
+"""Recognising interest rates from their labels: tenors, publishers' codes and stated units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from distsig.io.tables import words
+
+_YEARS = words.YEAR - {"yyyy"} | {"y", "yrs", "j", "jahre", "ans", "anos", "anni", "jaren", "年"}
+_MONTHS = words.MONTH - {"mm"} | {"m", "mos", "mth", "mths", "monate", "meses", "mesi", "maanden"}
+_TENOR_UNITS = dict.fromkeys(_YEARS, 1.0) | dict.fromkeys(_MONTHS, 1 / 12)
+_TENOR_UNITS |= dict.fromkeys(words.WEEK | {"w", "wks"}, 1 / 52)
+_NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+_TENOR = re.compile(rf"(?<![\d.,])({_NUMBER})[ _-]?([^\W\d_]+)")
+_LONGEST_YEARS = 150
+_RATE_WORDS = words.RATE - {"level"} | words.TERM | words.keys("swap swaps cmt ois irs cds yld")
+_CURVE_WORDS = words.keys("spot zero par forward fwd curve")  # of prices too, such as currencies'
+_CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
+_BENCHMARKS = words.keys("libor euribor sofr sonia estr eonia saron tona effr fedfunds")
+_PRICE_WORDS = words.RETURN | words.keys("price prices index tr etf fund future futures nav")
+_PRICE_WORDS |= words.keys("discount deflator")
+# Yields in FRED, the Federal Reserve's H.15 and fitted curves, and on Bloomberg and Yahoo.
+_CODES = re.compile(
+    r"(d?gs|dfii|dtb|tb)\d+(mo|ms|m|wk|yr)?|dff|rifl[a-z]+\d+.*|sven(y|py|f)\d\d|bc_\d+(year|month)"
+    r"|usgg\d+(yr|m)( index)?|\^(irx|fvx|tnx|tyx)"
+)
+_UNITS = {
+    "basis-points": re.compile(
+        r"(?<![a-z])(basis[ _-]?(points?|punkte)|bps)(?![a-z])|[(\[]bp[)\]]"
+    ),
+    "percent": re.compile(
+        r"(?<![a-z])(per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent|pct)(?![a-z])"
+        r"|(?<![\d ]) *%|^%"
+    ),
+}
+
+
+class RateLabel(NamedTuple):
+    """What its labels say of one series, which may be nothing."""
+
+    tenor: bool = False
+    """Whether it is named as an interest rate is, by a tenor or a publisher's code."""
+    unit: str | None = None
+    """``"percent"`` or ``"basis-points"``, if a header or a title says so."""
+    unsure: bool = False
+    """Whether prices, such as those of futures, are often labelled in the same way."""
+
+
+def split_tenor(label: str) -> tuple[float, list[str]] | None:
+    """Return the tenor that a label holds, in years, and the label's other words.
+
+    >>> split_tenor("6 Mo"), split_tenor("EUR_swap_10Y"), split_tenor("S&P 500")
+    ((0.5, []), (10.0, ['eur', 'swap']), None)
+    """
+    text = re.sub(r"\([^()]*\)", " ", label[:200])
+    for found in _TENOR.finditer(text):
+        years = float(found[1].replace(",", ".")) * _TENOR_UNITS.get(words.key(found[2]), 0)
+        if 0 < years <= _LONGEST_YEARS:
+            return years, words.tokens(f"{text[: found.start()]} {text[found.end() :]}")
+    return None
+
+
+def stated_unit(text: str) -> str | None:
+    """Return the unit that a header or a title states.
+
+    >>> [stated_unit(each) for each in ("Percent:_Per_Year", "(Unit : %)", "OAS, bps", "60% bonds")]
+    ['percent', 'percent', 'basis-points', None]
+    """
+    return next((unit for unit, form in _UNITS.items() if form.search(text[:300].lower())), None)
+
+
+def rate_labels(
+    names: Sequence[str], headers: Sequence[str] | None = None, title: str = ""
+) -> list[RateLabel]:
+    """Say what the labels of one table's series tell of each.
+
+    `headers` has all the text above each series, and `title` the text that is about them all.
+
+    >>> [each.tenor for each in rate_labels(["2 Yr", "DGS10", "10Y bond index", "gold"])]
+    [True, True, False, False]
+    """
+    tenors = [split_tenor(name) for name in names]
+    families = Counter(tuple(tenor[1]) for tenor in tenors if tenor)
+    longest = max((tenor[0] for tenor in tenors if tenor), default=0)
+    titled = not _CURVE_TITLES.isdisjoint(words.tokens(title))
+    maturities = _bare_maturities(names)
+    found = []
+    for name, header, tenor in zip(names, headers or names, tenors, strict=True):
+        said = set(words.tokens(header))
+        unit = stated_unit(header) or stated_unit(title)
+        certain = bool(_CODES.fullmatch(name.lower()) or said & _BENCHMARKS)
+        likely = name in maturities
+        if tenor:
+            certain |= bool(said & _RATE_WORDS) or (not tenor[1] and longest >= 2)
+            likely = not tenor[1] or bool(said & _CURVE_WORDS) or families[tuple(tenor[1])] > 2
+        if said & _PRICE_WORDS and not _CODES.fullmatch(name.lower()):
+            certain = likely = False
+        unsure = likely and not (certain or titled or unit)
+        found.append(RateLabel(certain or likely, unit, unsure))
+    return found
+
+
+def _bare_maturities(names: Sequence[str]) -> set[str]:
+    """Return the names that are rising numbers, unless they merely count the columns."""
+    bare = [name for name in names if re.fullmatch(_NUMBER, name)]
+    numbers = [float(name.replace(",", ".")) for name in bare]
+    rising = len(numbers) > 2 and numbers[0] > 0 and all(a < b for a, b in pairwise(numbers))
+    return set(bare) if rising else set()
