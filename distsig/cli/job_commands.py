@@ -51,7 +51,7 @@ def run(
     A rerun skips the steps that are unchanged. The exit code is 3 if a gate is missed.
     """
     from distsig.cli.session import progress_bar
-    from distsig.jobs.inputs import parse_date
+    from distsig.jobs.history import parse_date
     from distsig.jobs.plan import plan_job
     from distsig.jobs.runner import run_folder, run_job
     from distsig.jobs.runs.record import REPORT

@@ -16,7 +16,7 @@ from distsig.forecast.contest.result import ForecastResult
 from distsig.io.results import Result, to_csv, to_json
 from distsig.jobs.gate_sections import GatesSection
 from distsig.jobs.gates import Outcome, gates_section, judge
-from distsig.jobs.inputs import freshness, last_moves, last_news
+from distsig.jobs.history import freshness, last_moves, last_news
 from distsig.jobs.plan import Plan
 from distsig.jobs.runs.folder import RunFolder
 from distsig.jobs.runs.record import (

@@ -19,7 +19,8 @@ from distsig.io.scenarios import open_scenarios
 from distsig.jobs.config import Job, ModelEntry, ScenariosSection, load_job, locate
 from distsig.jobs.gate_checks import checked_gates
 from distsig.jobs.gates import GatesSection
-from distsig.jobs.inputs import Input, input_names, job_history, last_moves, stamp
+from distsig.jobs.history import job_history, last_moves
+from distsig.jobs.inputs import Input, input_names, stamp
 from distsig.jobs.runs.finished import step_key
 from distsig.jobs.studies import plan_study, study_files, tests_the_var
 from distsig.models import Model
