@@ -4,7 +4,9 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, time
+from itertools import islice
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,11 @@ import pandas as pd
 
 from distsig.core.files import PathLike, local_path
 from distsig.errors import DistsigError, InputError, listing, suggest
+from distsig.io.tables.dates import parse_stamp
 from distsig.io.tables.numbers import Cell, is_number
 from distsig.io.tables.sheet import Row, Sheet, Spelling
 from distsig.io.tables.text import TextFile, split_rows
+from distsig.io.tables.workbook_extras import FailedCells, column_number, sheet_extras
 
 MAX_CELLS = 50_000_000
 """For a table that is read whole: a history, or a sheet of a workbook."""
@@ -28,6 +32,7 @@ _MAGIC = {
     b"CDF\x02": "NetCDF",
     b"\xd0\xcf\x11\xe0": "Excel",
 }
+_SMALLEST_TABLE = 12
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
 
 
@@ -71,17 +76,51 @@ def stem(path: PathLike) -> str:
 
 
 def read_sheet(path: PathLike, spelling: Spelling, *, head: int | None = None) -> Sheet:
-    """All rows of a text, Excel or Parquet file. With `head`, the first rows may be all."""
+    """Return the rows of a text or Parquet file, or of a workbook's first sheet that is no cover.
+
+    With `head`, the first rows may be all.
+    """
+    covers = []
+    for sheet in read_sheets(path, spelling, head=head):
+        if sheet.tab is None or not is_cover(sheet):
+            break
+        covers.append(sheet)
+    else:
+        sheet = max(covers, key=lambda each: sum(_figures_by_row(each)))
+    if sheet.other_tabs and spelling.sheet is None:
+        note = f"Took the sheet {sheet.tab!r}, not {listing(sheet.other_tabs)} (--sheet)."
+        return replace(sheet, notes=[*sheet.notes, note])
+    return sheet
+
+
+def read_sheets(path: PathLike, spelling: Spelling, *, head: int | None = None) -> Iterator[Sheet]:
+    """Yield each visible sheet of a workbook that holds anything, or another file's one table.
+
+    If `spelling` names a sheet, that is the only one. There is always at least one.
+    """
     kind, name = file_format(path), str(path)
     with reading(path):
         if kind == "text":
-            return text_sheet(TextFile.sniff(local_path(path), name, spelling.encoding), head)
-        if kind == "Excel":
-            return _workbook_sheet(path, spelling.sheet)
-        if kind == "Parquet":
-            return Sheet(name, stem(path), _parquet_rows(path, head))
-    what = "a folder" if kind == "folder" else f"{kind} data"
-    raise InputError(f"{path} is {what}, not a table in CSV, Excel or Parquet.")
+            yield text_sheet(TextFile.sniff(local_path(path), name, spelling.encoding), head)
+        elif kind == "Excel":
+            yield from _workbook_sheets(path, spelling.sheet)
+        elif kind == "Parquet":
+            yield Sheet(name, stem(path), _parquet_rows(path, head))
+        else:
+            what = "a folder" if kind == "folder" else f"{kind} data"
+            raise InputError(f"{path} is {what}, not a table in CSV, Excel or Parquet.")
+
+
+def is_cover(sheet: Sheet) -> bool:
+    """Whether a sheet has no table of numbers, but at most some settings beside their names."""
+    return sum(count for count in _figures_by_row(sheet) if count > 1) < _SMALLEST_TABLE
+
+
+def _figures_by_row(sheet: Sheet) -> Iterator[int]:
+    """Count the numbers and dates in each of a sheet's first rows."""
+    for row in sheet.rows[:500]:
+        filled = islice((cell for cell in row.cells if cell != ""), 50)
+        yield sum(is_number(cell) or bool(parse_stamp(cell)) for cell in filled)
 
 
 def text_sheet(text: TextFile, head: int | None) -> Sheet:
@@ -118,28 +157,53 @@ def as_cell(value: Any) -> Cell:
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)
 
 
-def _workbook_sheet(path: PathLike, wanted: str | None) -> Sheet:
+def _workbook_sheets(path: PathLike, wanted: str | None) -> Iterator[Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     _check_extents(path)
     with local_path(path).open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
+    tabs = book.sheet_names
     names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     if wanted is not None:
-        names = [name for name in book.sheet_names if name.casefold() == str(wanted).casefold()]
+        names = [name for name in tabs if name.casefold() == str(wanted).casefold()]
         if not names:
-            raise InputError(f"{path} has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}")
+            raise InputError(f"{path} has no sheet {wanted!r}. {suggest(str(wanted), tabs)}")
+    found = False
     for name in names:
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        rows = [Row(i, [as_cell(value) for value in row]) for i, row in enumerate(values, start=1)]
-        rows = [row for row in rows if row.width]
-        is_cover = sum(is_number(cell) for row in rows[:500] for cell in row.cells[:50]) < 2
-        if rows and (not is_cover or name == names[-1]):
-            others = [other for other in names if other != name]
-            notes = [f"Took the sheet {name!r}, not {listing(others)} (--sheet)."] * bool(others)
-            label = f"{path}, sheet {name!r}" if len(book.sheet_names) > 1 else str(path)
-            return Sheet(label, stem(path), rows, None, notes)
-    raise InputError(f"{path} is empty.")
+        source = book.get_sheet_by_name(name)
+        extras = sheet_extras(local_path(path), tabs.index(name), name)
+        if rows := _filled_rows(source.to_python(skip_empty_area=False), extras.failed):
+            found = True
+            yield Sheet(
+                f"{path}, sheet {name!r}" if len(tabs) > 1 else str(path),
+                stem(path),
+                rows,
+                tab=name,
+                other_tabs=tuple(other for other in tabs if other != name),
+                dates_from_1904=extras.dates_from_1904,
+                merged=tuple(
+                    (top + 1, left, bottom + 1, right)
+                    for (top, left), (bottom, right) in source.merged_cell_ranges or ()
+                ),
+            )
+    if not found:
+        if others := [other for other in tabs if other not in names]:
+            raise InputError(
+                f"{path} has nothing in {listing(names)}. Choose from {listing(others)} with "
+                "--sheet."
+            )
+        raise InputError(f"{path} is empty.")
+
+
+def _filled_rows(values: list[list[Any]], failed: FailedCells) -> list[Row]:
+    """Return the rows that hold anything, with the text of each failed cell in its place."""
+    rows = {row.line: row for row in _numbered(values)}
+    for (index, column), text in failed.items():
+        cells = rows.setdefault(index + 1, Row(index + 1, [])).cells
+        cells += [""] * (column + 1 - len(cells))
+        cells[column] = text
+    return [row for _, row in sorted(rows.items()) if row.width]
 
 
 def _check_extents(path: PathLike) -> None:
@@ -152,8 +216,7 @@ def _check_extents(path: PathLike) -> None:
             with archive.open(member) as part:
                 extent = re.search(rb'<dimension ref="\w+:([A-Z]+)([0-9]+)"', part.read(4096))
             if extent:
-                columns = sum((c - 64) * 26**i for i, c in enumerate(extent[1][::-1]))
-                _check_size(path, columns * int(extent[2]))
+                _check_size(path, column_number(extent[1].decode()) * int(extent[2]))
 
 
 def _parquet_rows(path: PathLike, head: int | None) -> list[Row]:

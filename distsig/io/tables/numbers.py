@@ -12,8 +12,11 @@ Cell = str | float
 
 MARKS = (".", ",")
 _MISSING = {"", ".", "..", "...", "-", "--", "–", "—", ":", "?", "na", "n/a", "n.a.", "n.a", "nan"}
-_MISSING |= {"nd", "n.d.", "null", "none", "nat", "<na>", "missing", "k.a.", "#n/a"}
-_MISSING |= {"#na", "#nv", "#n/d", "#n/b", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
+_MISSING |= {"nd", "n.d.", "null", "none", "nat", "<na>", "missing", "k.a."}
+NOT_CALCULATED = "#NOT CALCULATED"
+"""Stands in a workbook's cell for a formula that has no stored value."""
+# A spreadsheet's errors in any language, as #VALUE! or #¿NOMBRE?. Bloomberg adds a reason to #N/A.
+_ERROR = re.compile(r"#(n/?[advb]|n/a .*|getting_data|[¡¿]?[^\W\d][\w/]{1,15}[!?])", re.IGNORECASE)
 
 _ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _ASCII |= {ord(a): ord(b) for a, b in zip("−–’\xa0\u202f\u2009", "--'   ", strict=True)}
@@ -74,7 +77,12 @@ def is_missing(cell: Cell) -> bool:
     """Whether a cell is empty, or one of the usual marks for a missing value."""
     if not isinstance(cell, str):
         return math.isnan(cell)
-    return cell.lower() in _MISSING or cell.startswith("#N/A ")  # Bloomberg adds the reason
+    return cell.lower() in _MISSING or (cell[0] == "#" and bool(_ERROR.fullmatch(cell)))
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether a cell is a spreadsheet's error, or a formula that was never calculated."""
+    return isinstance(cell, str) and (cell == NOT_CALCULATED or bool(_ERROR.fullmatch(cell)))
 
 
 def is_text(cell: Cell) -> bool:

@@ -35,6 +35,17 @@ class Sheet:
     rows: list[Row]
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    tab: str | None = None
+    """The sheet's own name, if it is in a workbook."""
+    other_tabs: tuple[str, ...] = ()
+    """The workbook's other sheets, hidden ones too."""
+    dates_from_1904: bool = False
+    """Whether the workbook counts its day numbers from 1904 and not from 1900."""
+    merged: tuple[tuple[int, int, int, int], ...] = ()
+    """The first line, first column, last line and last column of each range of merged cells.
+
+    Lines count from 1 and columns from 0.
+    """
 
     def where(self, line: int) -> str:
         """A place in the file, to begin a message."""
