@@ -1,9 +1,13 @@
 """The program: its commands, its messages and its exit codes."""
 
 import gc
+import re
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
+from copy import copy
+from types import TracebackType
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -26,9 +30,12 @@ from distsig.cli import (
 )
 from distsig.cli.messages import messages_on_stderr, say
 from distsig.cli.options import with_groups
-from distsig.errors import DistsigError, InputError
+from distsig.core.credentials import check_url
+from distsig.errors import DistsigError, InputError, listing
 
 _STOPS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ONE_OR_SEVERAL = ("sheet", "history_sheet")
+"""Options that give a text if they appear once, and a tuple if they are repeated."""
 
 
 class _BareFlags:
@@ -42,10 +49,50 @@ class _BareFlags:
         return params
 
 
-class _Program(_BareFlags, TyperGroup): ...
+class _Program(_BareFlags, TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a credential before anything, Typer's own errors included, can repeat it."""
+        for each in args:
+            check_url(each)
+        return super().parse_args(ctx, args)
 
 
-class _Command(_BareFlags, TyperCommand): ...
+class _Command(_BareFlags, TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Honour or refuse a repeated option, of which Typer would keep only the last value."""
+        self._refuse_long_dashes(args)
+        repeated = self._repeated_options(ctx, args)
+        rest = super().parse_args(ctx, args)
+        for option, values in repeated:
+            if option.name in _ONE_OR_SEVERAL:
+                ctx.params[option.name] = values
+            elif option.secondary_opts:
+                raise InputError(f"Give {option.opts[0]} or {option.secondary_opts[0]}, not both.")
+            else:
+                raise InputError(
+                    f"{option.opts[0]} takes one value, but it is repeated, with "
+                    f"{listing(values)}. Give it once."
+                )
+        return rest
+
+    def _repeated_options(self, ctx: Any, args: list[str]) -> list[tuple[Any, tuple[str, ...]]]:
+        """Find the options of one value that got several, by parsing as if all were repeatable."""
+        single = [p for p in self.params if p.param_type_name == "option" and not p.multiple]
+        lenient = copy(self)
+        lenient.params = [copy(each) for each in self.params]
+        for each in lenient.params:
+            each.multiple = each.param_type_name == "option"
+        found = lenient.make_parser(ctx).parse_args(list(args))[0]
+        distinct = ((each, tuple(dict.fromkeys(found.get(str(each.name), ())))) for each in single)
+        return [(option, values) for option, values in distinct if len(values) > 1]
+
+    def _refuse_long_dashes(self, args: list[str]) -> None:
+        """A word processor turns two hyphens into a dash, and the option then passes for a file."""
+        known = {spelling for each in self.params for spelling in each.opts}
+        for each in args:
+            dashed = re.match(r"-?[\u2010-\u2014\u2212]+-?([a-z-]+)(=|$)", each)
+            if dashed and f"--{dashed[1]}" in known:
+                raise InputError(f"--{dashed[1]} is typed with a dash. Use two plain hyphens.")
 
 
 app = typer.Typer(
@@ -100,6 +147,13 @@ def _fail(message: object, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def _show_crash(
+    kind: type[BaseException], error: BaseException, trace: TracebackType | None
+) -> None:
+    """Print the traceback of an unforeseen error, which may quote a credential, without it."""
+    say("".join(traceback.format_exception(kind, error, trace)).rstrip())
+
+
 def _stop(number: int, frame: object) -> None:
     """Unwinding, unlike a signal's default action, shuts a cluster down and frees a run's lock."""
     for each in _STOPS:  # so that a second signal cannot cut that short
@@ -128,6 +182,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(error, 1)
     except MemoryError:
         _fail("out of memory. Use fewer steps or assets, or smaller blocks.", 1)
+    except Exception:
+        sys.excepthook = _show_crash
+        raise
     finally:
         gc.set_threshold(*thresholds)
         for each, handler in previous.items():

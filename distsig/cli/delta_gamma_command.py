@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from distsig.cli.messages import with_typed_cautions
 from distsig.cli.options import Levels
 from distsig.cli.output import Output
 
@@ -22,5 +23,5 @@ def delta_gamma(
     from distsig.risk.delta_gamma import Book, plan_delta_gamma
 
     output.check()
-    run = plan_delta_gamma(parse(Book, read_yaml(book), book), level or [0.99])
-    output.give(run(), f"Risk of {Path(book).name}")
+    result = plan_delta_gamma(parse(Book, read_yaml(book), book), level or [0.99])()
+    output.give(with_typed_cautions(result), f"Risk of {Path(book).name}")

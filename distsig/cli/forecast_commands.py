@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import distsig
 from distsig.cli.files import Reading, Span, load_history, one_or_named
+from distsig.cli.messages import with_typed_cautions
 from distsig.cli.options import HISTORY, Asset, Cluster, Levels, Seed, given, panel, refuse
 from distsig.cli.output import Output
 
@@ -110,7 +111,7 @@ def forecast(
     with session(**vars(cluster)):
         scanned = None if library is None else shadow.over(library, asset)
         result = plan_forecast(data, library=scanned, seed=seed, tune=tune, **options)()
-    output.give(result, "Volatility forecasts")
+    output.give(with_typed_cautions(result), "Volatility forecasts")
 
 
 def shadow(
@@ -136,4 +137,4 @@ def shadow(
     with session(**vars(cluster)):
         scanned = shadow.over(library, asset)
         found = scanned.futures(data, horizon=max(horizon, key=scanned._steps), date=date)
-    output.give(found._showing(levels, horizon), "Path shadowing")
+    output.give(with_typed_cautions(found._showing(levels, horizon)), "Path shadowing")

@@ -5,11 +5,15 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from distsig.core.credentials import redact
+from distsig.core.doubts import cautions_so_far, keeping_cautions
 from distsig.errors import DistsigWarning
+
+Found = TypeVar("Found")
 
 _said: set[str] = set()
 _stamped = False
@@ -38,6 +42,13 @@ def say_once(label: str, message: object) -> None:
         say(f"{label}: {message}")
 
 
+def with_typed_cautions(result: Found, field: str = "cautions") -> Found:
+    """Put the cautions about this command's options and YAML files before a result's own."""
+    own = getattr(result, field)
+    cautions = type(own)(dict.fromkeys([*cautions_so_far(), *own]))
+    return replace(result, **{field: cautions})  # type: ignore[type-var]
+
+
 def print_json(data: Any) -> None:
     """Print a result as one JSON object."""
     from distsig.io.results import to_json
@@ -60,14 +71,17 @@ def messages_on_stderr() -> Iterator[None]:
 
     def show(message: Any, category: type[Warning], *args: Any, **keywords: Any) -> None:
         if not issubclass(category, DistsigWarning):
-            usual(message, category, *args, **keywords)
+            usual(redact(message), category, *args, **keywords)
         else:
             say_once("Warning", message)
 
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings(action="always", category=DistsigWarning):
+        with (
+            warnings.catch_warnings(action="always", category=DistsigWarning),
+            keeping_cautions([]),
+        ):
             warnings.showwarning = show
             yield
     finally:

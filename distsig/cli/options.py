@@ -4,10 +4,13 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
-from typing import Annotated, Any
+from types import GenericAlias
+from typing import Annotated, Any, get_args, get_origin
 
 from typer import Argument, Option
 
+from distsig.core.doubts import doubts_together
+from distsig.core.numerals import COUNT, NUMBER, Quantity, read_number
 from distsig.errors import InputError
 
 Scenarios = Annotated[
@@ -64,8 +67,46 @@ class Cluster:
     ] = None
 
 
+_AS_TEXT: dict[object, tuple[object, Quantity]] = {
+    hint: (text, quantity)
+    for kind, quantity in ((int, COUNT), (float, NUMBER))
+    for hint, text in (
+        (kind, str),
+        (kind | None, str | None),
+        (GenericAlias(list, kind), list[str]),
+        (GenericAlias(list, kind) | None, list[str] | None),
+    )
+}
+
+
+def _as_text(option: inspect.Parameter) -> tuple[inspect.Parameter, Quantity | None]:
+    """Have Typer pass a numeric option on as it was typed, and say what it stands for.
+
+    That is a count or a plain number, unless the option's annotation holds a `Quantity`.
+    """
+    if get_origin(option.annotation) is not Annotated:
+        return option, None
+    hint, *metadata = get_args(option.annotation)
+    if hint not in _AS_TEXT:
+        return option, None
+    text, usual = _AS_TEXT[hint]
+    quantity = next((each for each in metadata if isinstance(each, Quantity)), usual)
+    for_typer = [each for each in metadata if each is not quantity]
+    return option.replace(annotation=Annotated[text, *for_typer]), quantity
+
+
+def _read(name: str, typed: str | list[str] | None, quantity: Quantity) -> object:
+    if isinstance(typed, list):
+        return [_read(name, each, quantity) for each in typed]
+    flag = f"--{name.replace('_', '-')}"
+    return None if typed is None else read_number(flag, str(typed), quantity)
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of options as one parameter; Typer sees each field."""
+    """Let a command take a dataclass of options as one parameter; Typer sees each field.
+
+    Every numeric option is read here, by the rules that hold for numbers in YAML files.
+    """
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
@@ -78,9 +119,14 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         for group in groups.values()
         for f in fields(group)
     ]
+    as_text = [_as_text(each) for each in flat]
+    flat = [each for each, _ in as_text]
+    quantities = {each.name: quantity for each, quantity in as_text if quantity}
 
     @wraps(command)
     def call(**values: Any) -> None:
+        with doubts_together():
+            values |= {name: _read(name, values[name], q) for name, q in quantities.items()}
         made = {n: g(**{f.name: values.pop(f.name) for f in fields(g)}) for n, g in groups.items()}
         command(**values, **made)
 
@@ -108,22 +154,23 @@ def pairs(option: str, items: list[str], *, bare: bool = False) -> dict[str, str
     """
     found: dict[str, str] = {}
     for item in items:
-        name, _, value = item.rpartition("=")
+        name, _, value = (part.strip() for part in item.rpartition("="))
         if not name:
             if not bare:
                 raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
             name = value = item
         if name in found:
-            raise InputError(f"{option} names {name!r} twice.")
+            raise InputError(f"{option} names {name!r} twice. Give it one value.")
         found[name] = value
     return found
 
 
 def shares(items: list[str] | None) -> dict[str, float] | None:
     """The weights that --weight gives, if any."""
+    typed = pairs("--weight", items or [])
     try:
-        return {name: float(text) for name, text in pairs("--weight", items or []).items()} or None
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"--weight takes a share such as equity=0.6: {error}.") from None
+        return {name: read_number(name, text) for name, text in typed.items()} or None
+    except InputError as error:
+        raise InputError(
+            f"--weight takes a share such as equity=0.6 or equity=60%. {error}"
+        ) from None

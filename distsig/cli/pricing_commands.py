@@ -9,6 +9,7 @@ from typer import Option
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
 from distsig.cli.forecast_commands import Shadow
+from distsig.cli.messages import with_typed_cautions
 from distsig.cli.options import (
     HISTORY,
     Asset,
@@ -21,6 +22,7 @@ from distsig.cli.options import (
     refuse,
 )
 from distsig.cli.output import Output
+from distsig.core.numerals import RATE, VOLATILITY
 from distsig.errors import InputError
 
 Maturities = Annotated[list[str] | None, Option(metavar="SPAN", help="Such as 25d. Repeatable.")]
@@ -71,7 +73,9 @@ def smile(
     average: Annotated[
         bool, Option("--average", help="Use windows from all along the scenarios.")
     ] = False,
-    rate: Annotated[float, Option(metavar="R", help="The interest rate, as in 0.03.")] = 0.0,
+    rate: Annotated[
+        float, RATE, Option(metavar="R", help="The interest rate, as in 0.03 or 3%.")
+    ] = 0.0,
     date: Annotated[
         str | None, Option("--date", metavar="DATE", help="The date to shadow, or of the quotes.")
     ] = None,
@@ -128,7 +132,7 @@ def smile(
             average=average,
             rate=rate,
         )
-    output.give(result, "Smile")
+    output.give(with_typed_cautions(result), "Smile")
 
 
 def game(
@@ -141,7 +145,9 @@ def game(
     moneyness: Moneyness = None,
     every: Annotated[str | None, Option(metavar="SPAN", help="Between trading dates (5d).")] = None,
     train_until: TrainUntil = None,
-    hedge_volatility: Annotated[float, Option(metavar="X", help="Of the delta hedge.")] = 0.2,
+    hedge_volatility: Annotated[
+        float, VOLATILITY, Option(metavar="X", help="Of the delta hedge.")
+    ] = 0.2,
     asset: Asset = None,
     seed: Seed = 0,
     *,
@@ -176,4 +182,4 @@ def game(
             hedge_volatility=hedge_volatility,
             seed=seed,
         )
-    output.give(result, "Trading game")
+    output.give(with_typed_cautions(result), "Trading game")

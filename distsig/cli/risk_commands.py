@@ -7,7 +7,7 @@ from typer import Option
 
 import distsig
 from distsig.cli.files import Arrangement, Reading, load_scenarios, told
-from distsig.cli.messages import print_json
+from distsig.cli.messages import print_json, with_typed_cautions
 from distsig.cli.options import (
     Cluster,
     Confidence,
@@ -18,6 +18,8 @@ from distsig.cli.options import (
     shares,
 )
 from distsig.cli.output import Output
+from distsig.core.doubts import cautions_so_far
+from distsig.core.numerals import MONEY, SIZE
 from distsig.errors import InputError
 
 
@@ -68,7 +70,7 @@ def risk(
 
         return render_report(f"Risk in {name}", [assessment])
 
-    cautions = risk_cautions(cube, result)
+    cautions = list(dict.fromkeys([*cautions_so_far(), *risk_cautions(cube, result)]))
     if output.json:
         settings = {"paths": cube.sizes["path"], "weights": weights, "confidence": confidence}
         found = {"settings": settings, "risk": records(risk_table(result)), "cautions": cautions}
@@ -88,8 +90,8 @@ def portfolio(
     ] = None,
     weight: Annotated[list[str] | None, _rule("ASSET=SHARE", "A holding. Repeatable.")] = None,
     rebalance: Annotated[str | None, _rule("SPAN", "How often; by default never.")] = None,
-    wealth: Annotated[float | None, _rule("X", "The wealth at time 0 (1).")] = None,
-    goal: Annotated[float | None, _rule("X", "A wealth to reach.")] = None,
+    wealth: Annotated[float | None, MONEY, _rule("X", "The wealth at time 0 (1).")] = None,
+    goal: Annotated[float | None, SIZE, _rule("X", "A wealth to reach.")] = None,
     level: Levels = None,
     horizon: Annotated[
         list[str] | None, Option(metavar="SPAN", help="A horizon, or 'all'. Repeatable.")
@@ -122,4 +124,5 @@ def portfolio(
             parse(distsig.Strategy, keys, strategy or "strategy"),
             **given(levels=level, horizons=horizon, quantiles=quantile, confidence=confidence),
         )
+    result = with_typed_cautions(result, "_doubts")
     output.give(result, f"A strategy on {Path(scenarios[0]).name}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distsig.core.numerals import percent_hint, typed_number
 from distsig.errors import InputError, suggest
 
 LARGEST_RATE = 4.0
@@ -33,13 +34,17 @@ def positive_number(name: str, value: object) -> float:
 
 
 def probability(name: str, value: object) -> float:
-    """Return `value` as a float strictly between 0 and 1."""
+    """Return `value` as a float strictly between 0 and 1. It may be a text such as "99%"."""
+    if isinstance(value, str) and value.endswith("%"):
+        value = typed_number(value) or value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
     # Through its decimal form, so that float32(0.99) means 0.99.
-    number = float(str(value)) if "/" not in str(value) else float(value)
+    number = float(str(value)) if isinstance(value, np.floating) else float(value)
     if not 0 < number < 1:
-        hint = f" For {number:g}% write {number / 100:g}." if 1 < number < 100 else ""
+        hint = f" {percent_hint(number)}" if 1 <= number < 100 else ""
+        if number == 0:
+            hint = " In a list, a decimal comma splits a number in two: write 0.99, not 0,99."
         raise InputError(f"{name} must lie strictly between 0 and 1, not {number:g}.{hint}")
     return number
 

@@ -1,50 +1,122 @@
-"""Validated, frozen settings, and the YAML files that hold them."""
+"""Validated, frozen settings, and the types of their numbers."""
 
-import re
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
-from distsig.core.files import PathLike, read_text
-from distsig.errors import InputError, suggest
+from distsig.core.doubts import doubts_together, report
+from distsig.core.numerals import (
+    COUNT,
+    LEVEL,
+    MONEY,
+    NUMBER,
+    SIZE,
+    Quantity,
+    percent_hint,
+    respellings,
+    typed_number,
+)
+from distsig.core.yaml_files import dump_yaml, load_yaml, read_yaml
+from distsig.errors import InputError, shown_key, suggest, without_credentials
 
-MAX_DEPTH = 32
-MAX_REPEATED = 5_000_000
-
-
-def _not_a_switch(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"Expected a number, not {str(value).lower()}.")
-    return value
+__all__ = [
+    "Count",
+    "Level",
+    "Money",
+    "Number",
+    "OneOrMore",
+    "Settings",
+    "Size",
+    "dump_yaml",
+    "explaining",
+    "load_yaml",
+    "parse",
+    "plain",
+    "read_yaml",
+]
 
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
-Count = Annotated[int, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, NUMBER, BeforeValidator(NUMBER.read)]
+Count = Annotated[int, COUNT, BeforeValidator(COUNT.read)]
+Money = Annotated[float, MONEY, BeforeValidator(MONEY.read)]
+Size = Annotated[float, SIZE, BeforeValidator(SIZE.read)]
+Level = Annotated[float, LEVEL, BeforeValidator(LEVEL.read)]
 OneOrMore = BeforeValidator(_listed)
 
 
-class Settings(BaseModel):
-    """Frozen, finite, and strict about the keys it is given."""
+def _quantities_in(*hints: object) -> Iterator[Quantity]:
+    for hint in hints:
+        if isinstance(hint, Quantity):
+            yield hint
+        elif hint is int:
+            yield COUNT
+        else:
+            yield from _quantities_in(*get_args(hint))
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+@cache
+def _declared_quantities(kind: type[BaseModel]) -> dict[str, Quantity]:
+    """By key, the last quantity that is named in a field's type."""
+    return {
+        key: quantity
+        for key, field in kind.model_fields.items()
+        for quantity in _quantities_in(field.annotation, *field.metadata)
+    }
+
+
+class Settings(BaseModel):
+    """Frozen, finite, and strict about the keys it is given.
+
+    A number that is given for a text keeps its spelling. One that may have been meant otherwise,
+    judging by the `Quantity` in its field's type, gets a caution.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        hide_input_in_errors=True,
+    )
+
+    @classmethod
+    def _quantity(cls, key: str) -> Quantity | None:
+        """What the numbers under a key stand for, if it takes any."""
+        return _declared_quantities(cls).get(key)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _as_typed(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
         if cls.model_config.get("extra") == "forbid":
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
-        return {key: plain(value) for key, value in data.items()}
+                    hint = "Put a space after the colon." if ":" in str(key) else ""
+                    raise ValueError(
+                        f"Unknown key {shown_key(key)}. {hint or suggest(key, cls.model_fields)}"
+                    )
+        values = {key: plain(value) for key, value in data.items()}
+        for key, value in values.items():
+            if (quantity := cls._quantity(key)) is None:
+                continue
+            report(quantity.doubts(key, value))
+            # One number may stand for a list or a matrix, so it must be known as one beforehand.
+            if isinstance(value, str) and (respellings(value) or typed_number(value) is not None):
+                try:
+                    values[key] = quantity.read(value)
+                except InputError as error:
+                    raise ValueError(f"{key}: {error}") from None
+        return values
 
 
 def plain(value: Any) -> Any:
@@ -52,21 +124,53 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+def _shown(value: object) -> str:
+    """Describe a refused value. What a collection holds is not shown, as it may be a password."""
+    if isinstance(value, Mapping):
+        return "keys and values"
+    if isinstance(value, list | tuple | set):
+        return "a list"
+    return "an empty value" if value is None else without_credentials(repr(value))[:60]
+
+
+def _problem(item: ErrorDetails) -> str:
+    kind, value, context = item["type"], item["input"], item.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "This key is required."
+    if kind in ("model_type", "dict_type"):
+        is_scalar = isinstance(value, str | bytes | int | float)
+        return f"Expected keys and values, not {'a single value' if is_scalar else _shown(value)}."
+    problem = item["msg"].replace("tuple", "list").replace("Tuple", "List")
+    if kind not in ("too_short", "too_long"):
+        problem += f", not {_shown(value)}"
+    if kind == "string_type" and isinstance(value, bool):
+        return f"{problem}. Put it in quotes."
+    is_share = any(abs(context[key]) == 1 for key in ("lt", "le", "gt") if key in context)
+    is_number = isinstance(value, int | float) and not str(value).endswith("%")
+    if is_share and is_number and 1 <= abs(value) <= 100:
+        return f"{problem}. {percent_hint(value)}"
+    return f"{problem}."
+
+
 def explain(error: ValidationError, source: str) -> InputError:
     """Turn pydantic's complaints into one error that names the keys."""
     lines = []
     for item in error.errors(include_url=False):
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in item["loc"]).lstrip(".")
-        if item["type"] == "value_error":
-            problem = str(item["ctx"]["error"])
-        elif item["type"] == "missing":
-            problem = "This key is required."
-        elif item["type"] in ("model_type", "dict_type"):
-            problem = f"Expected keys and values, not {item['input']!r:.60}."
-        else:
-            problem = f"{item['msg'].replace('tuple', 'list')}, not {item['input']!r:.60}."
-        lines.append(f"{source}: {key}: {problem}" if key else f"{source}: {problem}")
+        lines.append(f"{source}: {key}: {_problem(item)}" if key else f"{source}: {_problem(item)}")
     return InputError("\n".join(list(dict.fromkeys(lines))[:10]))
+
+
+@contextmanager
+def explaining(source: str) -> Iterator[None]:
+    """Around a validation: give its faults as one error, and its doubts as one caution a cause."""
+    try:
+        with doubts_together():
+            yield
+    except ValidationError as error:
+        raise explain(error, source) from None
 
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
@@ -74,114 +178,5 @@ SettingsType = TypeVar("SettingsType", bound=Settings)
 
 def parse(kind: type[SettingsType], data: Any, source: str) -> SettingsType:
     """Validate data as settings; `source` begins any error message."""
-    try:
+    with explaining(source):
         return kind.model_validate(data)
-    except ValidationError as error:
-        raise explain(error, source) from None
-
-
-class _Loader(yaml.SafeLoader):
-    """Safe YAML that refuses a repeated key, and reads 1e6, NO and 010 as people mean them."""
-
-    _depth = _repeated = 0
-
-    def _count_repeats(self, node: Any, depth: int) -> None:
-        """Aliases of aliases can make a few lines stand for billions of values, or for a loop."""
-        if depth > MAX_DEPTH or self._repeated > MAX_REPEATED:
-            problem = f"its aliases nest too deeply or repeat more than {MAX_REPEATED:,} values"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
-        if isinstance(node, yaml.CollectionNode):
-            self._repeated += len(node.value)
-            for child in node.value:
-                self._count_repeats(child[1] if isinstance(child, tuple) else child, depth + 1)
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        is_alias = self.check_event(yaml.AliasEvent)
-        self._depth += 1
-        if self._depth > MAX_DEPTH:
-            problem = f"nested more than {MAX_DEPTH} levels deep"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
-        try:
-            node = super().compose_node(parent, index)
-            if is_alias:
-                if node is None or node.end_mark is None:
-                    problem = "an alias refers to the value that holds it"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
-                self._count_repeats(node, self._depth)
-            return node
-        finally:
-            self._depth -= 1
-
-    def compose_mapping_node(self, anchor: Any) -> Any:
-        node = super().compose_mapping_node(anchor)
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"the key {key.value!r} appears twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return node
-
-
-class _Dumper(yaml.SafeDumper):
-    """Quotes any text that either `_Loader` or another YAML reader would take for a number."""
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-    def represent_str(self, data: str) -> Any:
-        # Only double quotes escape the characters that YAML would read as line breaks.
-        style = None if data.isprintable() else '"'
-        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
-
-
-_Dumper.add_representer(str, _Dumper.represent_str)
-_TAG = "tag:yaml.org,2002:"
-_Loader.yaml_implicit_resolvers = {
-    start: [(tag, rule) for tag, rule in rules if tag in (_TAG + "null", _TAG + "merge")]
-    for start, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-for _tag, _rule, _starts in (
-    ("bool", r"true|True|TRUE|false|False|FALSE", "tTfF"),
-    ("int", r"[-+]?(0|[1-9][0-9_]*)", "-+0123456789"),
-    ("float", r"[-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?", None),
-):
-    for _side in (_Loader, _Dumper):
-        _side.add_implicit_resolver(
-            _TAG + _tag, re.compile(f"^(?:{_rule})$"), list(_starts or "-+.0123456789")
-        )
-
-
-def load_yaml(text: str, source: str) -> Any:
-    """Parse YAML; `source` begins any error message."""
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = str(error.problem)
-        if re.search("undefined (alias|tag)|for the tag", problem):  # it may quote a password
-            problem = "a value begins with * or !, so it needs quotes"
-        raise InputError(f"{source}{line}: not valid YAML: {problem}.") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
-
-
-def read_yaml(path: PathLike) -> dict[str, Any]:
-    """Read a YAML file of keys and values."""
-    data = load_yaml(read_text(path), str(path))
-    if not isinstance(data, dict):
-        raise InputError(f"{path} must hold YAML keys and values, but it is empty or plain text.")
-    return data
-
-
-def dump_yaml(data: Mapping[str, Any]) -> str:
-    """YAML in the given order, with lists of numbers on one line."""
-    return yaml.dump(
-        data,
-        Dumper=_Dumper,
-        sort_keys=False,
-        default_flow_style=None,
-        allow_unicode=True,
-        width=100,
-    )

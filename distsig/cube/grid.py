@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distsig.core.checks import positive_number
+from distsig.core.numerals import in_ascii
 from distsig.errors import InputError
 
 TRADING_DAYS, CALENDAR_DAYS = 252, 365.25  # in a year
@@ -38,7 +39,7 @@ def parse_span(text: object, name: str = "span") -> Fraction:
     """
     if isinstance(text, Fraction) and text > 0:
         return text
-    cleaned = text.strip().lower() if isinstance(text, str) else ""
+    cleaned = in_ascii(text).lower() if isinstance(text, str) else ""
     if cleaned in _ADJECTIVES:
         return _ADJECTIVES[cleaned]
     match = _SPAN.fullmatch(cleaned)
@@ -46,6 +47,11 @@ def parse_span(text: object, name: str = "span") -> Fraction:
         raise InputError(
             f"The {name} {text!r} is not a span of time. Write a positive number and a unit, as in "
             "'10d', '1w', '1mo', '1q' or '20y'."
+        )
+    if _UNITS[match[2]] != YEAR and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", match[1]):
+        raise InputError(
+            f"The {name} {text!r} is ambiguous, because a point is a decimal mark. For thousands "
+            f"write {cleaned.replace('.', '')}, and otherwise {Fraction(match[1])}{match[2]}."
         )
     return Fraction(match[1]) * _UNITS[match[2]]
 

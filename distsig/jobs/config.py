@@ -1,14 +1,27 @@
 """The schema of a job's YAML file. `docs/jobs.md` describes every key."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
+from distsig.core.credentials import check_url
+from distsig.core.doubts import doubts_together, keeping_cautions
 from distsig.core.files import PathLike, local_path
-from distsig.core.settings import Count, Number, OneOrMore, Settings, parse, read_yaml
-from distsig.errors import listing, suggest
+from distsig.core.numerals import Typed
+from distsig.core.settings import Count, Number, OneOrMore, Settings, Size, parse, read_yaml
+from distsig.errors import InputError, listing, suggest
 from distsig.io.examples import PREFIX
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.gate_sections import GatesSection
@@ -43,12 +56,10 @@ class _FileSection(Settings):
     decimal: str | None = None
     encoding: str | None = None
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     @model_validator(mode="before")
     @classmethod
     def _sources_alone(cls, value: Any) -> Any:
-        return {"source": value} if isinstance(value, str | list) else value
+        return {"source": value} if isinstance(value, str | Typed | list) else value
 
 
 class HistorySection(_FileSection):
@@ -66,7 +77,11 @@ class HistorySection(_FileSection):
 
 Source = Annotated[
     Annotated[str, Tag("file")] | Annotated[HistorySection, Tag("options")],
-    Discriminator(lambda value: "file" if isinstance(value, str) else "options"),
+    Discriminator(lambda value: "file" if isinstance(value, str | Typed) else "options"),
+]
+OneOrByName = Annotated[
+    Annotated[Size, Tag("number")] | Annotated[dict[str, Size], Tag("by name")],
+    Discriminator(lambda value: "by name" if isinstance(value, dict) else "number"),
 ]
 
 
@@ -75,7 +90,7 @@ class ScenariosSection(_FileSection):
 
     source: Names
     step: str | None = None
-    initial: Number | dict[str, Number] | None = None
+    initial: OneOrByName | None = None
     paths_in: str | None = None
     header: bool | None = None
     id_column: bool | None = None
@@ -104,7 +119,7 @@ class ModelEntry(Settings):
     @model_validator(mode="before")
     @classmethod
     def _options_beside_the_file(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or not isinstance(data.get("scenarios"), str | list):
+        if not isinstance(data, dict) or not isinstance(data.get("scenarios"), str | Typed | list):
             return data
         return {"scenarios": {("source" if k == "scenarios" else k): v for k, v in data.items()}}
 
@@ -179,6 +194,7 @@ class Job(Settings):
     cluster: ClusterSection = ClusterSection()
 
     _strategy_files: tuple[str, ...] = ()
+    _cautions: list[str] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -231,6 +247,17 @@ class Job(Settings):
             raise ValueError("Add a 'simulation' section, with 'paths' and 'horizon'.")
         return self
 
+    @property
+    def cautions(self) -> list[str]:
+        """What was doubted in reading the job, such as a number that may have another meaning."""
+        return list(self._cautions)
+
+    @contextmanager
+    def noting_cautions(self) -> Iterator[None]:
+        """Add to `cautions` while the job's models, books and gates are read and checked."""
+        with keeping_cautions(self._cautions), doubts_together():
+            yield
+
     def studies(self) -> list[str]:
         """Those of `STUDIES` that the job has."""
         return [key for key in STUDIES if getattr(self, key) is not None]
@@ -252,11 +279,19 @@ class Job(Settings):
 
 def load_job(path: PathLike) -> Job:
     """Read and check a job file."""
+    with keeping_cautions([]) as cautions:
+        job = _read_job(path)
+    job._cautions = cautions
+    return job
+
+
+def _read_job(path: PathLike) -> Job:
     keys = read_yaml(path)
     strategies = keys["portfolios"] if isinstance(keys.get("portfolios"), dict) else {}
     files = []
     for name, entry in strategies.items():
-        if isinstance(entry, dict) and isinstance(file := entry.get("file"), str):
+        if isinstance(entry, dict) and isinstance(entry.get("file"), str | Typed):
+            file = str(entry["file"])
             own = {key: value for key, value in entry.items() if key != "file"}
             strategies[name] = read_yaml(locate(file, path)) | own
             files.append(file)
@@ -267,6 +302,10 @@ def load_job(path: PathLike) -> Job:
 
 def locate(name: str, config: PathLike) -> str:
     """Resolve a file named in a job against the job file's folder."""
+    try:
+        check_url(name)
+    except InputError as error:
+        raise InputError(f"{config}: {error}") from None
     if name.startswith(PREFIX) or "://" in name:
         return name
     return str(local_path(config).parent / Path(name).expanduser())

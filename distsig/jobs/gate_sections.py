@@ -3,31 +3,50 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    field_validator,
+    model_validator,
+)
 
-from distsig.core.settings import Number, Settings
+from distsig.core.doubts import Doubt
+from distsig.core.numerals import Quantity
+from distsig.core.settings import Level, Number, Settings
 from distsig.cube.grid import format_span, parse_span
 from distsig.jobs.sections import Names
 from distsig.report.rows import LABELS
 
 WEEKDAYS = re.compile(r"(\d+) *d(?:ays?)?")
+_SHARE = Quantity(large=1)
 
 
 class Limit(Settings):
     """Bounds on one measure, in every row of a section that has the given labels."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     of: Literal["risk", "portfolios", "var", "volatility", "delta_gamma"] | None = None
     measure: str = "value_at_risk"
-    max: Number | None = None
-    min: Number | None = None
+    max: Level | None = None
+    min: Level | None = None
     model: str | None = None
     portfolio: str | None = None
     asset: str | None = None
     method: str | None = None
     horizon: Annotated[str, AfterValidator(lambda s: format_span(parse_span(s)))] | None = None
     level: Number | None = None
+
+    _doubts_if_share: tuple[Doubt, ...] = ()
+    """They apply if the measure turns out to be a share, which only the whole job shows."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _noting_large_bounds(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        limit = validate(data)
+        if isinstance(data, dict):
+            bounds = (_SHARE.doubts(key, data.get(key)) for key in ("max", "min"))
+            limit._doubts_if_share = tuple(doubt for found in bounds for doubt in found)
+        return limit
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
@@ -43,8 +62,6 @@ class Limit(Settings):
 
 class GatesSection(Settings):
     """The gates of a job. `docs/overnight.md` describes every key."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     validation: bool | Names = False
     criteria: bool | Names = False

@@ -2,14 +2,32 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from distsig.core.numerals import NUMBER, Typed, TypedInt
 from distsig.core.settings import Count, Number, OneOrMore, Settings
+from distsig.core.yaml_files import untyped
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.stats.quantiles import FAN_QUANTILES
 
 Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 Levels = Annotated[tuple[Number, ...], OneOrMore]
+
+
+def _in_digits(value: Any) -> Any:
+    return int(value) if isinstance(value, TypedInt) else value
+
+
+def _with_numbers(prior: Any) -> Any:
+    if not isinstance(prior, dict):
+        return prior
+    return {
+        key: NUMBER.read(each) if isinstance(each, Typed) else each for key, each in prior.items()
+    }
+
+
+Periods = Annotated[str, BeforeValidator(_in_digits)]
+"""A span, or a number of the history's steps."""
 
 
 class RiskSection(Settings):
@@ -26,8 +44,6 @@ class RiskSection(Settings):
 class _Study(Settings):
     """A key that is left out takes the default of the function that the section calls."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     def given(self) -> dict[str, Any]:
         """The keys that are set."""
         return {key: value for key, value in self if value is not None}
@@ -36,9 +52,9 @@ class _Study(Settings):
 class _FromReturns(_Study):
     methods: Names | None = None
     levels: Levels | None = None
-    window: str | None = None
+    window: Periods | None = None
     weights: dict[str, Number] | None = None
-    prior: str | dict[str, Any] | None = None
+    prior: Annotated[str | dict[str, Any], BeforeValidator(_with_numbers)] | None = None
     rule: str | None = None
     draws: Count | None = None
     warmup: Count | None = None
@@ -55,7 +71,7 @@ class VarSection(_FromReturns):
 class BacktestSection(_FromReturns):
     """The arguments of `backtest`."""
 
-    periods: str | None = None
+    periods: Periods | None = None
 
     def following(self, var: VarSection) -> Self:
         """With the keys that are left out taken from `var`, so as to test what it reports."""
@@ -87,13 +103,13 @@ class ForecastsSection(_Study):
     @model_validator(mode="before")
     @classmethod
     def _source_alone(cls, value: Any) -> Any:
-        return {"source": value} if isinstance(value, str) else value
+        return {"source": value} if isinstance(value, str | Typed) else value
 
 
 class OutliersSection(_Study):
     """The arguments of `find_outliers`."""
 
-    window: str | None = None
+    window: Periods | None = None
     threshold: Number | None = None
 
 
@@ -118,10 +134,10 @@ class VolatilitySection(_Study):
 class DeltaGammaSection(_Study):
     """`book` is a file, or the keys that such a file holds."""
 
-    book: str | dict[str, Any]
+    book: Annotated[str | dict[str, Any], PlainSerializer(untyped)]
     levels: Levels = (0.99,)
 
     @model_validator(mode="before")
     @classmethod
     def _file_alone(cls, value: Any) -> Any:
-        return {"book": value} if isinstance(value, str) else value
+        return {"book": value} if isinstance(value, str | Typed) else value

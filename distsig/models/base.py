@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError, field_validator
+from pydantic import field_validator
 
 from distsig.core.files import PathLike, write_text
-from distsig.core.settings import Settings, dump_yaml, explain
+from distsig.core.numerals import LEVEL, NUMBER, RATE, VOLATILITY, Quantity, TypedFloat
+from distsig.core.settings import Settings, dump_yaml, explaining
 from distsig.cube.grid import TimeGrid
 from distsig.cube.schema import one_or_more_names
 from distsig.cube.streams import Streams
@@ -60,14 +61,27 @@ class Model(Settings):
     assets: tuple[str, ...]
 
     def __init__(self, /, **parameters: Any) -> None:
-        try:
+        with explaining(self.name):
             super().__init__(**parameters)
-        except ValidationError as error:
-            raise explain(error, self.name) from None
+
+    @classmethod
+    def _quantity(cls, key: str) -> Quantity | None:
+        """Some parameters mean the same in every model. A model with a drift is one of prices, so
+        its volatility is a fraction; a level's volatility is in the level's own unit."""
+        declared = super()._quantity(key)
+        if key == "max_volatility" and declared:  # a cap, which is meant to be far out
+            return NUMBER
+        usual = {"initial": LEVEL, "drift": RATE}
+        if "drift" in cls.model_fields:
+            usual["volatility"] = VOLATILITY
+        return declared and usual.get(key, declared)
 
     @field_validator("assets", mode="before")
     @classmethod
     def _named(cls, assets: Any) -> tuple[str, ...]:
+        listed = assets if isinstance(assets, list | tuple) else [assets]
+        if any(name is None or isinstance(name, bool) for name in listed):
+            raise ValueError("A name is empty, or is true, false or null. Put it in quotes.")
         return one_or_more_names(assets)
 
     @property
@@ -95,16 +109,34 @@ class Model(Settings):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed."""
-        return type(self)(**{**self.parameters(), **changes})
+        return type(self)(**{**self._settled_parameters(), **changes})
 
     def parameters(self) -> dict[str, Any]:
         """The parameters as plain lists, numbers and text."""
         return self.model_dump(mode="json")
 
+    def _settled_parameters(self) -> dict[str, Any]:
+        """The parameters, with a large rate spelt as in 2.5e+0, so that it is not doubted again."""
+
+        def settle(value: Any, quantity: Quantity) -> Any:
+            if isinstance(value, list):
+                return [settle(each, quantity) for each in value]
+            if isinstance(value, float) and quantity.looks_like_a_percentage(value, repr(value)):
+                return TypedFloat(value).spelt(f"{value!r}e+0")
+            return value
+
+        parameters = self.parameters()
+        for key, value in parameters.items():
+            if isinstance(part := getattr(self, key, None), Model):
+                parameters[key] = part._settled_parameters()
+            elif (quantity := self._quantity(key)) and quantity.large:
+                parameters[key] = settle(value, quantity)
+        return parameters
+
     def to_yaml(self) -> str:
         """The text of a model file."""
         header = {"model": self.name, "format_version": MODEL_FORMAT_VERSION}
-        return dump_yaml({**header, **self.parameters()})
+        return dump_yaml({**header, **self._settled_parameters()})
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a model file, which `load_model` reads back exactly."""

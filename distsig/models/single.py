@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from distsig.core.arrays import Floats
 from distsig.core.checks import LARGEST_RATE
+from distsig.core.numerals import RATE, VOLATILITY
 from distsig.core.settings import Number
 from distsig.cube.grid import format_span, parse_span
 from distsig.errors import InputError
@@ -19,7 +20,8 @@ def not_a_percentage(value: float) -> float:
     """A rate as a fraction."""
     if abs(value) > LARGEST_RATE:
         raise ValueError(
-            f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g}."
+            f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g}, "
+            "or add the % sign."
         )
     return value
 
@@ -30,8 +32,8 @@ def _span(value: Any) -> str:
 
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Rate = Annotated[Number, AfterValidator(not_a_percentage)]
-NonNegativeRate = Annotated[NonNegative, AfterValidator(not_a_percentage)]
+Rate = Annotated[Number, RATE, AfterValidator(not_a_percentage)]
+NonNegativeRate = Annotated[NonNegative, VOLATILITY, AfterValidator(not_a_percentage)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 Hurst = Annotated[Number, Field(gt=0, lt=1)]
 Period = Annotated[str, BeforeValidator(_span)]

@@ -12,7 +12,7 @@ from distsig.io.display import Block, Heading, Remark, Table, figure, money_styl
 from distsig.report.assessment import Assessment
 from distsig.report.figures import PALETTE, canvas, fan_chart, time_axis
 from distsig.report.section import Chart, Charts, Section
-from distsig.risk.portfolio.result import GLOSSARY, PortfolioResult, chance
+from distsig.risk.portfolio.result import PortfolioResult, chance, glossary
 from distsig.stats.quantiles import FAN_QUANTILES
 
 _PERCENT, _NUMBER = "0.[00]%", "0,0.[000]"
@@ -86,7 +86,7 @@ def portfolio_section(results: Mapping[str, PortfolioResult], name: str | None =
         Charts(wealth, min(len(wealth), 2 if len(wealth) == 4 else 3)),
         *([Charts(chances, len(chances), legend)] if chances else []),
         Charts(curves, 3, legend),
-        Remark(GLOSSARY),
+        *glossary(strategy),
     ]
     for key, result in results.items():
         for block in result._tables():

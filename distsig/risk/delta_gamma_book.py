@@ -11,13 +11,14 @@ from pydantic import Discriminator, Tag, model_validator
 
 from distsig.core.arrays import Floats
 from distsig.core.checks import several
-from distsig.core.settings import Number, OneOrMore, Settings
+from distsig.core.settings import Money, Number, OneOrMore, Settings
 from distsig.errors import InputError, listing
 from distsig.models.correlation import definiteness_fault, tidy_correlation
 
 _ROUNDING = 1e-8
 Vector = Annotated[tuple[Number, ...], OneOrMore]
 Matrix = Annotated[tuple[Vector, ...], OneOrMore]
+Greek = Annotated[tuple[Money, ...], OneOrMore]
 
 
 def _form(value: Any) -> str:
@@ -48,10 +49,11 @@ class Book(Settings):
     """
 
     factors: Annotated[tuple[str, ...], OneOrMore] | None = None
-    theta: Number = 0.0
-    delta: Vector
+    theta: Money = 0.0
+    delta: Greek
     gamma: Annotated[
-        Annotated[Vector, Tag("diagonal")] | Annotated[Matrix, Tag("rows")], Discriminator(_form)
+        Annotated[Greek, Tag("diagonal")] | Annotated[tuple[Greek, ...], Tag("rows")],
+        Discriminator(_form),
     ]
     covariance: Matrix | None = None
     volatility: Vector | None = None

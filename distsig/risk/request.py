@@ -1,31 +1,32 @@
 """Checking what every question about risk asks for: levels, horizons and weights."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from distsig.core.checks import probability, several
+from distsig.core.doubts import caution
 from distsig.cube.grid import TimeGrid, format_span
-from distsig.errors import DistsigWarning, InputError, suggest
+from distsig.errors import InputError, suggest
 
 PORTFOLIO = "portfolio"
 Weights = Mapping[str, float] | Sequence[float]
 Levels = float | Sequence[float]
+Weight = TypeVar("Weight")
 
 
 def confidence_levels(levels: Levels) -> list[float]:
     """Distinct levels such as 0.99, with a warning if one looks like the size of a tail."""
     chosen = list(dict.fromkeys(probability("level", each) for each in several(levels, "level")))
     if min(chosen) < 0.5:
-        warnings.warn(
+        caution(
             f"The level {min(chosen):g} is a confidence level, so it measures gains. For the worst "
             f"{100 * min(chosen):g}% of outcomes ask for {1 - min(chosen):g}.",
-            DistsigWarning,
             stacklevel=4,
         )
     return chosen
@@ -39,12 +40,22 @@ def grid_horizons(grid: TimeGrid, horizons: str | Sequence[str]) -> dict[str, in
     return {str(span): grid.index(span) for span in spans}
 
 
+def weights_by_name(pairs: Iterable[tuple[object, Weight]]) -> dict[str, Weight]:
+    """Key weights by text, as assets are named, so that a ticker such as 7203 finds its asset."""
+    named: dict[str, Weight] = {}
+    for name, weight in pairs:
+        if str(name) in named:
+            raise InputError(f"The weights name {str(name)!r} twice. Give it one weight.")
+        named[str(name)] = weight
+    return named
+
+
 def portfolio_shares(
     weights: Weights, assets: Sequence[str], kinds: Sequence[str], owner: str = "scenarios have"
 ) -> NDArray[np.float64]:
     """A share for each asset, from weights by name or in order that sum to 1."""
     if isinstance(weights, Mapping | pd.Series):
-        by_name = dict(weights.items())
+        by_name = weights_by_name(weights.items())
     else:
         listed = several(weights, "weight")
         if len(listed) != len(assets):
@@ -66,6 +77,11 @@ def portfolio_shares(
 
 def check_total(total: float) -> None:
     """Refuse weights that do not sum to 1."""
+    if abs(total - 100) < 0.5:
+        raise InputError(
+            f"The weights sum to {total:.7g}; they must sum to 1. They look like percentages: for "
+            "60% write 0.6, or in a file or a command add the % sign."
+        )
     if abs(total - 1) > 1e-6:
         raise InputError(
             f"The weights sum to {total:.7g}; they must sum to 1. Divide each position by the "

@@ -214,3 +214,28 @@ def test_a_flow_past_the_end_is_pointed_out(cube):
         portfolio_wealth(cube, Strategy(weights=MIX, flows={"amount": 0.1, "at": "5y"}))
     with pytest.warns(DistsigWarning, match="never traded"):
         portfolio_wealth(cube, Strategy(weights=MIX, glide={"1y": {"bond": 1}}, rebalance="20y"))
+
+
+@pytest.mark.parametrize(
+    ("initial", "paid_at_once", "ever"), [(100, 0, 0.5), (110, 0, 1), (100, 20, 1), (120, -20, 0.5)]
+)
+def test_a_plan_that_starts_at_its_goal_says_so(initial, paid_at_once, ever):
+    cube = distsig.as_scenarios([[1, 1.2, 0.5], [1, 0.9, 0.5]] * 50, step="1y", assets=["equity"])
+    flows = {"amount": paid_at_once, "at": "0y"}
+    plan = Strategy(weights={"equity": 1}, initial=initial, flows=flows, goal=110)
+    result = measure_portfolio(cube, plan, levels=0.5)
+    assert result.measures.ever_goal_probability[-1] == ever
+    assert ["starts at or above" in text for text in result.cautions] == [True] * (ever == 1)
+    assert ("ever at goal" in repr(result)) == (ever < 1)
+    for shown in (repr(result), *result.to_dict()["notes"]):
+        assert "time 0 included" in " ".join(shown.split())
+
+
+def test_a_ticker_may_be_a_number():
+    cube = distsig.as_scenarios([[[1, 1], [2, 4]]] * 50, step="1y", assets=[7203, 6758])
+    weights = {6758: 0.25, np.int64(7203): 0.75}
+    assert distsig.portfolio_wealth(cube, Strategy(weights=weights)).values[0, 1, 0] == 2.5
+    risk = distsig.measure_risk(cube, weights=weights, levels=0.5)
+    assert risk.value_at_risk.sel(asset="portfolio").item() == -1.5
+    with pytest.raises(InputError, match="'7203' twice"):
+        Strategy(weights={7203: 1, "7203": 1})

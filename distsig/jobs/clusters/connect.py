@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,10 +14,11 @@ from distributed import Client, Security
 
 from distsig.core.credentials import cause
 from distsig.errors import InputError, RunError
-from distsig.jobs.clusters.settings import ClusterSection, Tls
+from distsig.jobs.clusters.settings import ClusterSection, Tls, check_address
 from distsig.jobs.clusters.start import new_cluster, request_workers
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 20.0, 10.0
+_LONGEST_NAME = 255
 _CA_FILE = "distributed.comm.tls.ca-file"
 _LOUD = ("distributed", "dask_jobqueue", "tornado.application", "asyncio")
 
@@ -73,8 +75,10 @@ def _dask_silent() -> Iterator[None]:
 
 def _security(tls: Tls) -> Security:
     for key, name in tls:
-        if name is not None and not Path(name).is_file():
-            raise InputError(f"cluster.tls.{key}: there is no file {name}.")
+        if name is not None and not os.path.isfile(name):  # noqa: PTH113 (a name may be too long)
+            # What was given as the key's file may be the key itself.
+            shown = "of that name" if key == "key" or len(name) > _LONGEST_NAME else name
+            raise InputError(f"cluster.tls.{key}: there is no file {shown}.")
     files = {
         f"tls_{role}_{part}": getattr(tls, part)
         for role in ("client", "scheduler", "worker")
@@ -109,6 +113,7 @@ def _join(section: ClusterSection, security: Security | None) -> Client:
     address = section.scheduler
     if address is None:
         address = _address_in(str(section.scheduler_file), time.monotonic() + seconds)
+        check_address(address)
     if security is not None and "://" not in address:
         address = f"tls://{address}"
     if security is not None and not address.startswith(("tls://", "wss://")):

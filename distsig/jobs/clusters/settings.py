@@ -1,15 +1,17 @@
 """The `cluster` section of a job. `docs/clusters.md` describes every key."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from dask.utils import parse_bytes, parse_timedelta
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from distsig.core.credentials import HIDDEN, conceal
+from distsig.core.credentials import HIDDEN, check_url, conceal
 from distsig.core.files import PathLike, local_path
 from distsig.core.settings import Count, Number, Settings, parse, read_yaml
-from distsig.errors import suggest
+from distsig.core.yaml_files import untyped
+from distsig.errors import InputError, listing, suggest
 
 _TYPES = ("local", "threads", "slurm")
 _LEAST_MEMORY = 500e6
@@ -20,10 +22,33 @@ def _seconds(value: Any) -> Any:
     try:
         return parse_timedelta(value) if isinstance(value, str) else value
     except (ValueError, KeyError, IndexError):
-        raise ValueError(f"{value!r} is not a time such as 90s, 10m or 2h.") from None
+        raise ValueError("This is not a time such as 90s, 10m or 2h.") from None
 
 
-class Tls(Settings):
+def check_address(address: str) -> None:
+    """Refuse a scheduler's address that holds a credential, which would be logged."""
+    if re.search(r"[@?#=;\s]", address.strip()):
+        raise InputError(
+            "An address is a host and a port, and must hold no password or token. Use 'tls'."
+        )
+
+
+class _Unquoted(Settings):
+    """A key without a value is not quoted in an error, since it could be a misplaced credential."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _every_key_has_a_value(cls, data: Any) -> Any:
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if key not in cls.model_fields and value is None:
+                raise ValueError(
+                    "An unknown key has no value. Write 'key: value', with a space after the "
+                    f"colon. The keys are {listing(cls.model_fields)}."
+                )
+        return data
+
+
+class Tls(_Unquoted):
     """The files of a certificate. `key` can be left out if `cert` holds it."""
 
     ca_file: str
@@ -35,16 +60,17 @@ class Tls(Settings):
     def _names_a_file(cls, value: str | None) -> str | None:
         if value is not None and ("\n" in value or "-----" in value):
             raise ValueError("Give the name of a file, not its contents.")
+        check_url(value or "")
         return value
 
 
-class ClusterSection(Settings):
+class ClusterSection(_Unquoted):
     """Where the work runs."""
 
     type: str | None = None
     workers: Annotated[Count, Field(ge=1)] | None = None
     memory_limit: str | None = None
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: dict[str, Any] = Field(default_factory=dict, repr=False)
     scheduler: str | None = None
     scheduler_file: str | None = None
     tls: Tls | None = None
@@ -55,12 +81,20 @@ class ClusterSection(Settings):
     def _kept_from_messages(cls, options: Any) -> Any:
         if not isinstance(options, dict):
             raise ValueError("Expected keys and values.")
+        if not all(re.fullmatch(r"[\w-]+", str(key)) for key in options):
+            raise ValueError(
+                "A key is not the name of an option. Write 'key: value', with a space after the "
+                "colon."
+            )
+        options = untyped(options)
         conceal(options)
         return options
 
     @field_validator("type")
     @classmethod
     def _known(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[\w.-]+", name):
+            raise ValueError(f"Give one of {listing(_TYPES)}, or a class with its module.")
         if name is not None and name not in _TYPES and "." not in name.strip("."):
             raise ValueError(
                 f"Unknown type {name!r}. {suggest(name, _TYPES)} Or name a class with its module."
@@ -73,7 +107,7 @@ class ClusterSection(Settings):
         try:
             limit = _LEAST_MEMORY if size is None else parse_bytes(size)
         except ValueError:
-            raise ValueError(f"{size!r} is not a size such as '2GB'.") from None
+            raise ValueError("This is not a size such as '2GB'.") from None
         if limit < _LEAST_MEMORY:
             raise ValueError(f"A worker needs at least 500MB, not {size}.")
         return size
@@ -81,9 +115,14 @@ class ClusterSection(Settings):
     @field_validator("scheduler")
     @classmethod
     def _no_password(cls, address: str | None) -> str | None:
-        if address is not None and ("@" in address or "?" in address):
-            raise ValueError("An address must hold no password or token. Use 'tls'.")
+        check_address(address or "")
         return address
+
+    @field_validator("scheduler_file")
+    @classmethod
+    def _no_token(cls, name: str | None) -> str | None:
+        check_url(name or "")
+        return name
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:

@@ -14,7 +14,7 @@ WEALTH, PROFIT, DRAWDOWN, RETURNS, LOG_UNIT, LOG_SQUARED, WIPED, RUINED, AT_GOAL
 FIELDS = 10
 """What is recorded at each time, before the profit from each asset."""
 
-_SLACK = 1e-12  # rounding alone must neither ruin a plan nor miss its goal
+SLACK = 1e-12  # rounding alone must neither ruin a plan nor miss its goal
 
 
 @kernel
@@ -44,7 +44,7 @@ def follow(
             shares[a], profits[a] = targets[0, a] / prices[a], 0.0
         opening = initial + amounts[0].sum()
         count, unit, peak, drawdown = max(opening, 0.0), 1.0, 1.0, 0.0
-        returns, ruined, richest, slot = 0.0, opening < -_SLACK * initial, count, 0
+        returns, ruined, richest, slot = 0.0, opening < -SLACK * initial, count, 0
         for t in range(times[-1] + 1):
             if t and unit > 0:  # a portfolio whose debts have eaten it is closed
                 before, unit = unit, 0.0
@@ -66,7 +66,7 @@ def follow(
                 if unit <= 0:
                     ruined = True
                 elif flow < 0:
-                    ruined |= count * unit + flow < -_SLACK * richest
+                    ruined |= count * unit + flow < -SLACK * richest
                     count = max(0.0, count + flow / unit)
                 elif flow > 0:
                     total = count + flow / unit
@@ -89,6 +89,6 @@ def follow(
                     row[LOG_UNIT] = np.log(unit) if unit > 0 else 0.0
                     row[LOG_SQUARED] = row[LOG_UNIT] ** 2
                     row[WIPED], row[RUINED] = unit <= 0, ruined
-                    row[AT_GOAL] = count * unit >= goal * (1 - _SLACK)
-                    row[MET_GOAL] = richest >= goal * (1 - _SLACK)
+                    row[AT_GOAL] = count * unit >= goal * (1 - SLACK)
+                    row[MET_GOAL] = richest >= goal * (1 - SLACK)
                 slot += 1

@@ -34,6 +34,21 @@ GLOSSARY = (
     "log-return's standard deviation over √years. The tail ratio is the 1% wealth over the 5% "
     "wealth. VaR and ES are investment losses since time 0; a negative one is a gain."
 )
+GOALS = (
+    "'At goal' (goal_probability) is the share of paths whose wealth is at or above the goal at "
+    "the horizon. 'Ever at goal' (ever_goal_probability) is the share that were there at any step "
+    "up to the horizon, time 0 included, even if they fell back afterwards."
+)
+STARTS_AT_GOAL = (
+    "The plan starts at or above its goal, so ever_goal_probability, which counts time 0, is 100% "
+    "whatever happens later. For the chance of still being there at a horizon, read "
+    "goal_probability."
+)
+
+
+def glossary(strategy: Strategy) -> list[Block]:
+    """Say what the measures of a strategy mean."""
+    return [Remark(GLOSSARY), *[Remark(GOALS)] * (strategy.goal is not None)]
 
 
 def wealth_key(share: float) -> str:
@@ -64,7 +79,7 @@ class PortfolioResult(Result):
     measures: xr.Dataset
     curves: xr.Dataset
     _doubts: tuple[str, ...] = ()
-    """About the scenarios."""
+    """About the scenarios, and about what was typed."""
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each horizon and level."""
@@ -87,6 +102,7 @@ class PortfolioResult(Result):
             "settings": dict(self.measures.attrs),
             "risk": records(self.to_frame()),
             "cautions": self.cautions,
+            "notes": [GOALS] * (self.strategy.goal is not None),
         }
 
     @property
@@ -94,7 +110,8 @@ class PortfolioResult(Result):
         """What bears on whether the figures can be trusted."""
         closed = bool(self.measures["growth"].isnull().any())
         thin = thin_tail(self.measures["tail_paths"].values.min(), "paths")
-        return [*self._doubts, *thin, *[CLOSED] * closed]
+        at_goal = self.strategy._starts_at_goal
+        return [*self._doubts, *thin, *[CLOSED] * closed, *[STARTS_AT_GOAL] * at_goal]
 
     def _tables(self) -> list[Block]:
         data, rows = self.measures, self.to_frame().to_dict("records")
@@ -105,7 +122,7 @@ class PortfolioResult(Result):
 
         quantiles = [percent(share) for share in data["quantile"].values]
         chances = {name: title for name, title in _CHANCES.items() if name in data}
-        if (self.strategy.goal or 0) <= self.strategy.initial:  # met at time 0
+        if self.strategy._starts_at_goal:
             chances.pop("ever_goal_probability", None)
         wealth = [
             [
@@ -140,4 +157,4 @@ class PortfolioResult(Result):
         return [*blocks, *(Remark(text, caution=True) for text in self.cautions)]
 
     def _blocks(self) -> list[Block]:
-        return [Remark(self.strategy.describe()), *self._tables(), Remark(GLOSSARY)]
+        return [Remark(self.strategy.describe()), *self._tables(), *glossary(self.strategy)]

@@ -1,25 +1,17 @@
 """What an investor holds, when it is traded, and what is paid in and out."""
 
 import re
-import warnings
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from distsig.core.settings import Number, Settings, explain
+from distsig.core.doubts import caution
+from distsig.core.settings import Money, Number, Settings, Size, explaining
 from distsig.cube.grid import format_span, parse_span
-from distsig.errors import DistsigWarning
 from distsig.io.display import percent
-from distsig.risk.request import check_total
+from distsig.risk.portfolio.kernel import SLACK
+from distsig.risk.request import check_total, weights_by_name
 
 _MONEY = 1000  # a wealth this large is no multiple of the initial one
 
@@ -44,7 +36,7 @@ def _whole(weights: dict[str, float]) -> dict[str, float]:
 
 
 def _by_name(weights: Any) -> Any:
-    return dict(weights.items()) if hasattr(weights, "items") else weights
+    return weights_by_name(weights.items()) if hasattr(weights, "items") else weights
 
 
 Span = Annotated[str, AfterValidator(_checked_span)]
@@ -63,7 +55,7 @@ def _money(amount: float) -> str:
 class Flow(Settings):
     """Money paid in (positive) or taken out (negative), once or at regular times."""
 
-    amount: Number
+    amount: Money
     at: Time | None = None
     every: Span | None = None
     start: Time | None = None
@@ -127,22 +119,18 @@ class Strategy(Settings):
     2,000 is withdrawn every 1mo from 1mo.
     """
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     weights: Mix
     rebalance: Span | None = None
     glide: dict[Span, Mix] = Field(default_factory=dict)
-    initial: Annotated[Number, Field(ge=0, le=1e30)] = 1
+    initial: Annotated[Money, Field(ge=0, le=1e30)] = 1
     flows: Annotated[
         tuple[Flow, ...], BeforeValidator(lambda f: [f] if hasattr(f, "keys") else f)
     ] = ()
-    goal: Annotated[Number, Field(gt=0)] | None = None
+    goal: Annotated[Size, Field(gt=0)] | None = None
 
     def __init__(self, /, **parameters: Any) -> None:
-        try:
+        with explaining("strategy"):
             super().__init__(**parameters)
-        except ValidationError as error:
-            raise explain(error, "strategy") from None
 
     # Inside a job, pydantic is to validate the fields itself, so that errors name the job's keys.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -167,11 +155,9 @@ class Strategy(Settings):
         if self.initial >= _MONEY and (
             tiny := [f.amount for f in self.flows if 0 < abs(f.amount) < 1]
         ):
-            warnings.warn(
+            caution(
                 f"A flow's amount is a sum of money, not a share. For {percent(abs(tiny[0]))} of "
-                f"the initial wealth write {tiny[0] * self.initial:.10g}.",
-                DistsigWarning,
-                stacklevel=2,
+                f"the initial wealth write {tiny[0] * self.initial:.10g}."
             )
         return self
 
@@ -179,6 +165,12 @@ class Strategy(Settings):
     def in_money(self) -> bool:
         """Whether amounts are sums of money, and not just shares of the initial wealth."""
         return self.initial != 1 or bool(self.flows)
+
+    @property
+    def _starts_at_goal(self) -> bool:
+        """Whether the wealth at time 0, after any payments then, is at or above the goal."""
+        opening = self.initial + sum(f.amount for f in self.flows if not time_of(f.first))
+        return self.goal is not None and opening >= self.goal * (1 - SLACK)
 
     def describe(self) -> str:
         """The strategy in sentences."""
