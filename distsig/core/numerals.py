@@ -132,7 +132,8 @@ class Quantity:
     large
         A fraction of this size or more was probably meant as a percentage.
     from_python
-        Whether `large` applies to a program's numbers too, and not only to typed ones.
+        Whether `large` applies to a list of a program's numbers too, as to a table of assumptions
+        in percent. A single number from a program is taken to be meant.
     """
 
     name: str = "a number"
@@ -185,10 +186,11 @@ class Quantity:
         """Find the numbers that may have been meant otherwise, in one value or nested ones."""
         if self.thousands == "none" and self.large is None:
             return []
-        numbers = []
-        for leaf in _leaves(value):
+        numbers, leaves = [], list(_leaves(value))
+        is_table = self.from_python and len(leaves) > 1
+        for leaf in leaves:
             number = typed_number(leaf) if isinstance(leaf, str) else leaf
-            if isinstance(number, int | float) and (self.from_python or isinstance(number, Typed)):
+            if isinstance(number, int | float) and (is_table or isinstance(number, Typed)):
                 numbers.append((number, in_ascii(str(number))))
         # Beside a number such as 0.25, a point is evidently a decimal mark.
         has_decimals = any(

@@ -154,7 +154,7 @@ def test_rates_that_look_like_percentages_share_one_caution(file):
     assert model.replace(correlation=0.5).drift == (2, 2.5)
     assert load_model(file(model.to_yaml())) == model
     with pytest.warns(DistsigWarning, match="read as 200%.*write '200%'"):
-        GBM(assets="a", drift=2, volatility=0.1)
+        GBM(assets=["a", "b"], drift=[2, 2.5], volatility=0.1, correlation=0)
     assert GBM(assets="a", drift="200%", volatility=0.1).drift == (2,)
 
 
