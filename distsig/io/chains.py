@@ -14,6 +14,7 @@ from distsig.io.tables.dates import parse_stamp
 from distsig.io.tables.numbers import as_label
 from distsig.io.tables.sheet import Row, Sheet
 from distsig.io.tables.words import key, tokens
+from distsig.io.typed_dates import typed_day
 
 _HEADERS = {
     **HEADERS,
@@ -65,7 +66,7 @@ class Chain:
 def read_chain(source: Any, date: Any, quoted: str | None = None) -> Chain:
     """`date` is the day of the quotes, if the source has none or several. `quoted` chooses
     between prices and volatilities."""
-    day = None if date is None else _day(date)
+    day = None if date is None else typed_day("date", date)
     sheet = quote_sheet(source)
     for top, row in enumerate(sheet.rows[:50]):
         if {"calls", "puts", "strike"} <= set(map(key, row.cells)):
@@ -73,13 +74,6 @@ def read_chain(source: Any, date: Any, quoted: str | None = None) -> Chain:
                 raise InputError(f"{sheet.name} is a Cboe chain, of prices. Leave --quoted out.")
             return _from_cboe(sheet, top, day)
     return _from_table(QuoteTable(sheet, _HEADERS), day, quoted)
-
-
-def _day(date: Any) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(pd.to_datetime(str(date), format="ISO8601").date())
-    except ValueError:
-        raise InputError(f"date must be a day such as '2024-01-31', not {date!r}.") from None
 
 
 def _from_table(table: QuoteTable, day: pd.Timestamp | None, quoted: str | None) -> Chain:

@@ -1,19 +1,22 @@
 """A user's own table of profits and of the VaR and ES that were forecast for them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from distsig.errors import InputError
+from distsig.cube.schema import one_or_more_names
+from distsig.errors import InputError, listing
 from distsig.io.calendar import known_rows
 from distsig.io.forecast_headers import choose_columns
 from distsig.io.histories.frames import from_pandas
-from distsig.io.histories.series import Series, read_series
+from distsig.io.histories.series import read_series
+from distsig.io.histories.sheets import read_tables
 from distsig.io.tables.sheet import Spelling
 
 
@@ -34,30 +37,39 @@ def read_forecasts(
     level: float | None,
     lag: int,
     span: slice,
+    sheet: str | Sequence[str] | None,
     spelling: Spelling,
     as_of: date | None,
 ) -> Forecasts:
     """Each forecast is moved `lag` rows down, to the outcome that it is for."""
     if isinstance(source, pd.DataFrame):
-        name, names = "The table", [str(each) for each in source.columns]
+        name = "The table"
+        reader = partial(from_pandas, source, name)
     elif isinstance(source, str | os.PathLike):
-        name, names = str(source), read_series(source, (), spelling, ohlc=False)[1]
+        name = str(source)
+        sheets = () if sheet is None else one_or_more_names(sheet)
+        reader = partial(read_series, read_tables(source, spelling, sheets), name)
     else:
         raise InputError(f"Forecasts must be a file or a DataFrame, not {type(source).__name__}.")
+    names = reader((), spelling)[1]
     chosen = choose_columns(names, columns, level, name)
     wanted = [*chosen.values()]
-    read: list[Series] = (
-        from_pandas(source, wanted, name)
-        if isinstance(source, pd.DataFrame)
-        else read_series(source, wanted, spelling, ohlc=False, codes=())[0]
-    )
+    read = reader(wanted, spelling, codes=())[0]
+    for each in read:
+        if each.fault is not None:
+            raise each.fault
+    if len(read) > len(wanted):
+        raise InputError(f"{name}: the sheets differ on the dates that they share. Choose one.")
+    if empty := [column for column in wanted if column not in (each.name for each in read)]:
+        raise InputError(f"{name}: {listing(empty)} is empty. Fill it in, or remove it.")
     if any(each.intraday for each in read):
         raise InputError(f"{name} has several rows a day. Give one outcome for each date.")
     by_name = {each.name: each.frame["value"] for each in read}
     table = pd.DataFrame({role: by_name[column] for role, column in chosen.items()}).sort_index()
-    said = list(dict.fromkeys(note for each in read for note in (*each.notes, *each.doubts)))
+    said = list(dict.fromkeys(str(note) for each in read for note in each.notes))
+    doubts = list(dict.fromkeys(str(doubt) for each in read for doubt in each.doubts))
     # Sums of money are often whole, so a mark that was guessed may well set off thousands.
-    doubts = [note for note in said if "--decimal" in note and table["var"].median() > 1]
+    doubts += [note for note in said if "--decimal" in note and table["var"].median() > 1]
     notes = [note for note in said if note not in doubts]
     if blank := int(table.isna().all(axis=1).sum()):
         notes.append(f"Left out {blank:,} date(s) with neither an outcome nor a forecast.")
@@ -68,21 +80,23 @@ def read_forecasts(
     whole = table.index[table[["pnl", "var"]].notna().all(axis=1)]
     if len(whole) < 2:
         raise InputError(f"{name} has {len(whole)} date(s) with both an outcome and a forecast.")
-    kept = table.loc[whole[0] : whole[-1]]
+    # An outcome after the last VaR stays, to be refused below like any other that lacks its VaR.
+    kept = table.loc[whole[0] : table["pnl"].last_valid_index()]
+    untested = table.loc[: whole[0], "pnl"].count() - 1
     if cut := len(table) - len(kept):
         text = f"Left out {cut:,} row(s) at the ends that lack the outcome or the VaR."
-        (doubts if cut > lag + 1 else notes).append(text)
+        (doubts if cut > lag + 1 or untested > lag else notes).append(text)
     if "es" in kept and (lacking := int(kept["es"].isna().sum())):
         doubts.append(
             f"{chosen.pop('es')!r} is not tested: it is missing on {lacking:,} date(s). Choose "
             "dates that have it with --since and --until."
         )
         kept = kept.drop(columns="es")
-    # Leaving such a date out could hide an exception.
     if (faults := np.argwhere(~np.isfinite(kept.to_numpy()))).size:
         row, column = faults[0]
         raise InputError(
             f"{name}: {wanted[column]!r} is missing or infinite for {kept.index[row]:%Y-%m-%d}. "
-            "Fill it in, or remove that date."
+            "Leaving it out could hide an exception. Fill it in, remove that date, or end the test "
+            "before it with --until."
         )
     return Forecasts(kept, chosen, names, notes, doubts)

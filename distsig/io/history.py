@@ -1,29 +1,34 @@
 """Reading a history from files, examples and pandas objects."""
 
-import os
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from distsig.cube.schema import KINDS, Kinds, by_asset, check_names, matching, one_or_more_names
-from distsig.errors import DistsigWarning, InputError, suggest
+from distsig.errors import DistsigWarning, InputError
 from distsig.io.calendar import known_rows
-from distsig.io.examples import PREFIX, read_example
-from distsig.io.histories.bars import from_bars, realise
-from distsig.io.histories.clean import clean, suspect_jumps
-from distsig.io.histories.frames import UNNAMED, from_pandas, from_xarray
-from distsig.io.histories.join import join
-from distsig.io.histories.series import VARIANCE, Series, read_series
-from distsig.io.histories.variances import attach_variances, variance_names
-from distsig.io.remarks import as_texts
+from distsig.io.histories.bars import realise
+from distsig.io.histories.clean import TooShortError, clean, suspect_jumps
+from distsig.io.histories.frames import from_xarray
+from distsig.io.histories.join import join, stack
+from distsig.io.histories.remarks import summarise
+from distsig.io.histories.series import MISSING_CODES, VARIANCE, Series
+from distsig.io.histories.sources import Sources
+from distsig.io.remarks import as_texts, remarks_on
 from distsig.io.tables.sheet import Spelling
-from distsig.io.values import VALUES, ByName
+from distsig.io.typed_dates import date_span
+from distsig.io.values import CHANGES, UNITS, VALUES, ByName
+
+_JOIN_REMEDY = (
+    "Choose fewer series with --column. Where no joined table is needed, ragged=True (inspect "
+    "--ragged) keeps all the dates of each."
+)
 
 
 def read_history(
@@ -37,7 +42,8 @@ def read_history(
     until: str | None = None,
     bars: bool = False,
     variance: ByName | None = None,
-    sheet: str | None = None,
+    ragged: bool = False,
+    sheet: str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -49,16 +55,20 @@ def read_history(
     Parameters
     ----------
     source
-        A CSV, Excel or Parquet file, ``"example:NAME"``, a pandas Series or DataFrame indexed by
-        date, a history, or a list of these, which are joined on the dates or periods they share.
+        A CSV, Excel or Parquet file, ``"example:NAME"``, a pandas Series or DataFrame, a
+        history, or a list of these. A pandas object reads as the same table in a file does.
     column
         The column or columns to keep; by default all, or the close of a quote file.
     values
         What the numbers are, for all or by name: ``"prices"``, ``"levels"``, ``"returns"``,
         ``"log-returns"``, ``"percent-returns"``, ``"percent-log-returns"`` or ``"gross-returns"``.
-        Returns are compounded into an index that starts at 1.
+        Returns are compounded into an index that starts at 1. ``"pnl"`` and ``"changes"`` are each
+        period's own profit or change, and are summed into a level that starts at 0.
     kind
         ``"price"`` or ``"level"``: one for all, a list, or a mapping by name.
+    unit
+        ``"percent"``, ``"basis-points"`` or ``"fractions"``, for all or by name. The numbers are
+        turned into fractions. By default they stay as they are written.
     since, until
         The first and last day, month or year to keep, such as ``"1950-01"``.
     bars
@@ -66,8 +76,12 @@ def read_history(
         adjusted like the close, and the `variance` of intraday rows or of a column that holds one.
     variance
         The column of realised variances, or one for each asset. It becomes that coordinate.
+    ragged
+        Keep all the dates of each series, with NaN where it has no value. Every analysis accepts
+        that, and aligns only the series that it needs together. By default the series are joined
+        on the dates or periods that they all share, with a warning if that costs much.
     sheet
-        A workbook's sheet; by default the first.
+        A workbook's sheet, or several. By default the first that holds a dated table.
     date_order, decimal, encoding
         ``"day-first"`` or ``"month-first"``; ``"."`` or ``","``; a name such as ``"cp1250"``.
 
@@ -83,62 +97,152 @@ def read_history(
     >>> history.shape, history.asset.values.tolist()
     ((5031, 2), ['sp500', 'nasdaq'])
     """
-    reading = Spelling(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    chosen: Any = {"column": column, "values": values, "kind": kind, "since": since, "until": until}
-    return read_known_history(None, source, bars=bars, variance=variance, **chosen, **vars(reading))
+    return read_known_history(
+        None,
+        source,
+        column=column,
+        values=values,
+        kind=kind,
+        unit=unit,
+        since=since,
+        until=until,
+        bars=bars,
+        variance=variance,
+        ragged=ragged,
+        sheet=sheet,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+    )
+
+
+def whole_history(
+    source: Any, needed: Collection[str] | None = None, **options: Any
+) -> xr.DataArray:
+    """Read a history for an analysis: each series on its own dates, and only those `needed`.
+
+    The other series can then neither shorten it nor stop it. If a needed name is not there, all
+    are kept, so that the caller can say what there is to choose from.
+    """
+    return read_known_history(None, source, needed=needed, ragged=True, **options)
+
+
+def joined_history(history: xr.DataArray, remedy: str) -> xr.DataArray:
+    """Join the series of a history for an analysis, whose result will show the cautions.
+
+    The caution on what the join costs, if that is much, ends with the `remedy`.
+    """
+    if not np.isnan(history.values).any():
+        return history
+    joined, (cautions, notes) = join(from_xarray(history), remedy), remarks_on(history)
+    return joined.assign_attrs(
+        notes=[*notes, *cautions, *joined.attrs["notes"]],
+        cautions=[*cautions, *joined.attrs["cautions"]],
+    )
 
 
 def read_known_history(
     as_of: date | None,
     source: Any,
     *,
-    column: Any,
-    values: Any,
-    kind: Any,
-    since: Any,
-    until: Any,
+    column: str | Sequence[str] | None = None,
+    values: ByName | None = None,
+    kind: Kinds | None = None,
+    unit: ByName | None = None,
+    since: str | None = None,
+    until: str | None = None,
     bars: bool = False,
-    variance: Any = None,
-    unit: Any = None,
+    variance: ByName | None = None,
+    ragged: bool = False,
+    sheet: str | Sequence[str] | None = None,
     aside: bool = False,
-    **reading: Any,
+    needed: Collection[str] | None = None,
+    **spelling: str | None,
 ) -> xr.DataArray:
     """As `read_history`, with each source first cut to what was known on a day.
 
-    `aside` leaves out the columns of variances.
+    `aside` leaves out the columns of variances. For `needed` see `whole_history`.
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No history was given.")
-    span = date_span(since, until)
-    parts = _with_variances(sources, column, variance, Spelling(**reading), bars, aside)
-    assets = check_names([part.name for part, _ in parts])
-    meanings = by_asset("values", values, assets, VALUES)
-    kinds = by_asset("kind", kind, assets, KINDS)
+    stated = values.values() if isinstance(values, Mapping) else np.ravel(np.array(values, object))
+    reader = Sources(
+        sources,
+        Spelling(**spelling),
+        () if sheet is None else one_or_more_names(sheet),
+        () if any(each in CHANGES for each in stated) else MISSING_CODES,  # -999 is a loss there
+    )
+    span = date_span(since, until, reader.spelling.date_order)
+    parts = reader.with_variances(column, variance, bars=bars, aside=aside)
+    assets = check_names([part.name for part in parts])
+    options = zip(
+        by_asset("values", values, assets, VALUES),
+        by_asset("kind", kind, assets, KINDS),
+        by_asset("unit", unit, assets, list(UNITS)),
+        strict=True,
+    )
+    spots = [matching(str(name), assets) for name in needed or ()]
+    chosen = {i for spot in spots for i in spot} if spots and all(spots) else None
+    kept, short = [], []
+    for i, (part, said) in enumerate(zip(parts, options, strict=True)):
+        try:
+            if chosen is None or i in chosen:
+                _prepare(part, span, as_of, said, bars=bars)
+                kept.append(part)
+        except TooShortError as error:
+            if column is not None or chosen is not None:
+                raise
+            short.append((part, error))
+    if not kept:
+        raise short[0][1]
+    history = stack(kept) if ragged else join(kept, _JOIN_REMEDY)
+    left_out = [name for name in assets if name not in history.indexes["asset"]]
+    return _with_remarks(history, sources, kept, [part for part, _ in short], left_out)
 
-    read = [source.attrs for source in sources if isinstance(source, xr.DataArray)]
-    notes = [note for each in read for note in as_texts(each.get("notes"))]
-    cautions = [text for each in read for text in as_texts(each.get("cautions"))]
-    doubts = []
-    for (part, origin), meaning, its_kind in zip(parts, meanings, kinds, strict=True):
-        part.frame = part.frame.loc[span]
-        with _blaming(part.source):
-            if as_of is not None:
-                _cut_off(part, as_of)
-            clean(part, meaning, its_kind, from_file=_is_file(origin))
-            if bars:
-                realise(part)
-        is_variance = part.frame["value"].equals(part.frame.get(VARIANCE))
-        if (_is_file(origin) or isinstance(origin, pd.Series | pd.DataFrame)) and not is_variance:
-            part.doubts += suspect_jumps(part)
-        notes += [f"{part.source}: {note}" for note in (*part.notes, *part.doubts)]
-        doubts += [f"{part.source}: {doubt}" for doubt in part.doubts]
-    history = join([part for part, _ in parts])
-    for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, DistsigWarning, stacklevel=2)
+
+def _prepare(
+    part: Series, span: slice, as_of: date | None, said: Sequence[str | None], *, bars: bool
+) -> None:
+    """Cut a series to its dates, and clean it by what was `said` of its values, kind and unit."""
+    if part.fault is not None:
+        raise part.fault
+    part.frame = part.frame.loc[span]
+    with _blaming(part.source):
+        if as_of is not None:
+            _cut_off(part, as_of)
+        clean(part, *said)
+        if bars:
+            realise(part)
+    if not (part.checked or part.frame["value"].equals(part.frame.get(VARIANCE))):
+        part.doubts += suspect_jumps(part)
+
+
+def _with_remarks(
+    history: xr.DataArray,
+    sources: list[Any],
+    parts: list[Series],
+    short: list[Series],
+    left_out: list[str],
+) -> xr.DataArray:
+    """Add the remarks of earlier readings and of this one, and warn of the new cautions."""
+    earlier = [source.attrs for source in sources if isinstance(source, xr.DataArray)]
+    notes, cautions, before = (
+        [text for each in earlier for text in as_texts(each.get(key))]
+        for key in ("notes", "cautions", "left_out")
+    )
+    notes += summarise((part.source, part.name, note) for part in parts for note in part.notes)
+    said = [(part.source, part.name, doubt) for part in parts for doubt in part.doubts]
+    too_short = "Left out {!r}, with fewer than two values on the dates that are asked for."
+    doubts = summarise([*said, *((p.source, p.name, too_short.format(p.name)) for p in short)])
+    new = [*doubts, *history.attrs["cautions"]]
+    for doubt in new:
+        warnings.warn(doubt, DistsigWarning, stacklevel=4)
+    if absent := [name for name in (*before, *left_out) if name not in history.indexes["asset"]]:
+        history = history.assign_attrs(left_out=absent)
     return history.assign_attrs(
-        notes=list(dict.fromkeys([*notes, *history.attrs["notes"]])),
-        cautions=list(dict.fromkeys([*cautions, *doubts])),
+        notes=list(dict.fromkeys([*notes, *doubts, *history.attrs["notes"]])),
+        cautions=list(dict.fromkeys([*cautions, *new])),
     )
 
 
@@ -146,7 +250,7 @@ def _cut_off(part: Series, as_of: date) -> None:
     dated = part.frame.loc[: pd.Timestamp(as_of)]
     part.frame = known_rows(dated, as_of)
     if part.frame.empty:
-        raise InputError(f"{part.name!r} has no data that was known on {as_of:%Y-%m-%d}.")
+        raise TooShortError(f"{part.name!r} has no data that was known on {as_of:%Y-%m-%d}.")
     if len(part.frame) < len(dated):
         part.notes.append(
             f"Left out the period that begins on {dated.index[-1]:%Y-%m-%d}, which had not ended."
@@ -158,86 +262,4 @@ def _blaming(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"In {source}, {error}") from None
-
-
-def date_span(since: str | None, until: str | None) -> slice:
-    """The dates from the start of one day, month or year to the end of another."""
-    return slice(_bound("since", since, "start_time"), _bound("until", until, "end_time"))
-
-
-def _bound(name: str, text: object, end: str) -> pd.Timestamp | None:
-    try:
-        return None if text is None else getattr(pd.Period(str(text)), end)
-    except (ValueError, AttributeError, OverflowError):
-        raise InputError(f"{name} must be a date such as 1950-01-31, not {text!r}.") from None
-
-
-def _is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and not str(source).startswith(PREFIX)
-
-
-def _with_variances(
-    sources: list[Any], column: Any, variance: Any, spelling: Spelling, bars: bool, aside: bool
-) -> list[tuple[Series, Any]]:
-    """As `_choose`, with each column of variances moved into the series that it is of."""
-    named = variance_names(variance)
-    if column is not None and named:
-        column = list(dict.fromkeys([*one_or_more_names(column), *named]))
-    parts = _choose(sources, column, spelling, bars)
-    if beside := [name for name in named if not matching(name, [s.name for s, _ in parts])]:
-        parts += _choose(sources, beside, spelling, False, quiet=True)  # in a file of quotes
-    if not (bars or named or aside):
-        return parts
-    origins = {series.name: origin for series, origin in parts}
-    assets = attach_variances([series for series, _ in parts], variance, aside=aside)
-    return [(series, origins[series.name]) for series in assets]
-
-
-def _choose(
-    sources: list[Any], column: Any, spelling: Spelling, bars: bool, *, quiet: bool = False
-) -> list[tuple[Series, Any]]:
-    """The series to keep, in order, each with the source that it came from."""
-    wanted = None if column is None else one_or_more_names(column)
-    parts, known, idle = [], [], []
-    for source in sources:
-        if _is_file(source):
-            found, names = read_series(source, wanted, spelling, ohlc=bars)
-            idle += [source] * (not (found or quiet))
-        else:
-            found = _in_memory(source, wanted, bars)
-            names = [series.name for series in found]
-        parts += [(series, source) for series in found]
-        known += names
-    if wanted is not None:
-        names = [series.name for series, _ in parts]
-        for name in wanted:
-            if not matching(name, names):
-                raise InputError(f"The history has no column {name!r}. {suggest(name, known)}")
-        parts = [parts[i] for name in wanted for i in matching(name, names)]
-        parts[0][0].doubts += [f"No column was chosen from {source}." for source in idle]
-    uses = Counter(series.name for series, _ in parts)
-    for series, _ in parts:
-        if uses[series.name] > 1 and series.stem and series.stem != series.name:
-            alone = sum(other.stem == series.stem for other, _ in parts) == 1
-            series.name = series.stem if alone else f"{series.stem} {series.name}"
-    return parts
-
-
-def _in_memory(source: Any, wanted: Sequence[str] | None, bars: bool) -> list[Series]:
-    if isinstance(source, str):
-        table, kind = read_example(source.removeprefix(PREFIX))
-        (series,) = from_pandas(table, None, source)
-        series.kind = kind
-        return [series]
-    if isinstance(source, xr.DataArray):
-        return from_xarray(source)
-    if isinstance(source, pd.Series | pd.DataFrame):
-        found = from_bars(source, UNNAMED) if bars else []
-        names = [series.name for series in found]
-        usable = found and (not wanted or any(matching(name, names) for name in wanted))
-        return found if usable else from_pandas(source, wanted)
-    raise InputError(
-        "A history must be a file, 'example:NAME', a pandas object indexed by date or a list of "
-        f"those, not {type(source).__name__}."
-    )
+        raise type(error)(f"In {source}, {error}") from None

@@ -97,7 +97,7 @@ def settle_values(
     if called_return or percent or (negative > 0.1 and (paths <= 0).sum() > 1):
         looks = "a rate" if lasting and not called_return else "returns"
         if looks == "returns" and paths.min() <= -1:
-            looks = "returns in percent"
+            looks = "returns in percent" if paths.min() > -100 else "profits and losses"
         raise InputError(
             f"{name!r} does not look like a price, which is positive, but like {looks}. Say what "
             f"it holds with --values: {_CHOICES}, pnl for each period's profit and loss, or "
@@ -113,14 +113,33 @@ def assumed_kind(
     if kind == "level":
         if label.unsure:
             return [], [
-                f"Took {name!r} for a level, as the labels look like the tenors of rates. Confirm "
+                f"Took {name!r} for a level, as the labels look like those of rates. Confirm "
                 "that with --kind level, or set --kind price."
             ]
         return [f"Took {name!r} for a level, not a price (--kind)."], []
     called_rate = words.mentions(name, words.RATE) and numbers.max() < 30
-    if numbers.max() < 0.5 or called_rate or label.unit or (label.tenor and not label.unsure):
-        return [], [f"Took {name!r} for a price. If it is a rate or a return, set --values."]
+    called_rate |= label.mentioned and numbers.max() < 30
+    if numbers.max() < 0.5 or called_rate or (label.tenor and not label.unsure):
+        return [], [
+            f"Took {name!r} for a price. If it is a rate, set --kind level; if a return, --values."
+        ]
+    if words.mentions(name, words.PROFIT):
+        return [], [
+            f"Took {name!r} for a price, so its risk depends on its starting value. If it is a "
+            "running total of profits, set --kind level; if each period's own, --values pnl."
+        ]
     return [], []
+
+
+def doubt_levels(name: str, paths: Floats) -> list[str]:
+    """Query a level (path, time) that looks like each step's own change."""
+    memory = persistence(paths)
+    if memory is None or paths.size < 100 or abs(memory) > 0.2 or not paths.min() < 0 < paths.max():
+        return []
+    return [
+        f"Read {name!r} as a level, whose changes are measured, but it has no memory from step to "
+        "step. If it is each period's own change or profit, set --values pnl and no --kind."
+    ]
 
 
 def growth(numbers: Floats, values: str) -> Floats:

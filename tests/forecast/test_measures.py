@@ -118,7 +118,7 @@ def test_a_missing_variance_is_reported(value):
 @pytest.mark.parametrize(
     ("source", "variance", "message"),
     [
-        (TABLE, "rv", "of which of"),
+        (TABLE[["Close", "rv"]].assign(gold=5 * TABLE["Close"]), "rv", "of which of"),
         (TABLE, {"Clsoe": "rv"}, "Did you mean 'Close'"),
         (TABLE, "rv5", "no column 'rv5'"),
         (TABLE, 3, "must name a column"),

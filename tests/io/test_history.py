@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from distsig import InputError, read_history
+from distsig import DistsigWarning, InputError, read_history
 from distsig.io.examples import EXAMPLES
 from tests.helpers import monthly_history
 
@@ -46,7 +46,7 @@ def test_columns_come_in_the_order_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("value", "words"), [(np.nan, "NaN"), (np.inf, "infinite"), (0, "not positive"), (-1, "level")]
+    ("value", "words"), [(np.inf, "infinite"), (0, "not positive"), (-1, "level")]
 )
 def test_a_bad_price_is_named_with_its_date(value, words):
     table = monthly_history(3)
@@ -61,7 +61,8 @@ def test_a_level_may_be_negative():
 
 
 def test_a_daily_and_a_monthly_series_join_on_month_ends():
-    history = read_history(["example:sp500", "example:us-market"])
+    with pytest.warns(DistsigWarning, match="only 239 of the 1,110 dates of 'us-market'"):
+        history = read_history(["example:sp500", "example:us-market"])
     daily = read_history("example:sp500").to_pandas()["sp500"]
     expected = daily.resample("ME").last()[: history.indexes["date"][-1]]
     np.testing.assert_array_equal(history.sel(asset="sp500"), expected)

@@ -95,8 +95,9 @@ def test_scenario_sets(reference_data):
         np.testing.assert_allclose(cube, np.atleast_3d(expected), rtol=1e-12)
 
     folder = reference_data / "scenarios"
-    files = sorted((folder / "airg").iterdir())
-    assert_reads("airg", np.dstack([np.loadtxt(f, delimiter=",") for f in files]), step="1mo")
+    files = sorted((folder / "airg").glob("[A-Z]*.csv"))
+    funds = np.dstack([np.loadtxt(file, delimiter=",") for file in files])
+    np.testing.assert_allclose(open_scenarios(files, step="1mo"), funds, rtol=1e-12)
     name = "simbel_equity.csv"
     assert_reads(name, pd.read_csv(folder / name, sep=";", decimal=","), step="1y")
     name = "ore_scenariodump.csv"

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from distsig.errors import InputError, listing
-from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable
+from distsig.io.histories.headers import column_names, group_labels, main_header, text_above
+from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable, NoTableError
 from distsig.io.tables import words
 from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text
+from distsig.io.tables.rates import RateLabel, rate_labels
 from distsig.io.tables.sheet import Row
+
+_MOST_CODES = 5
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Column:
     index: int
     rows: Sequence[int] | None = None
     quote: dict[str, int] = field(default_factory=dict)
+    label: RateLabel = field(default_factory=RateLabel)
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Contents:
     usual: list[Column]
     others: list[Column]
     notes: list[str]
+    doubts: list[str]
 
 
 def find_contents(table: DatedTable) -> Contents:
@@ -42,31 +48,26 @@ def find_contents(table: DatedTable) -> Contents:
         if i != table.date_column and cells:
             (numeric if 2 * sum(map(is_number, cells)) >= len(cells) else textual).append(i)
     if not numeric:
-        raise InputError(f"{table.sheet.name} has no column of numbers.")
-    header = _main_header(table, numeric)
+        raise NoTableError(f"{table.sheet.name} has no column of numbers.")
+    header = main_header(table, numeric)
     labels = {i: as_label(header.at(i)) for i in range(max(header.width, *numeric, *textual) + 1)}
     keys = [i for i in (*textual, *numeric) if words.key(labels[i]) in words.NAME]
-    keys = _long_keys(table, list(dict.fromkeys([*keys, *textual])))
+    keys = _long_keys(table, labels, list(dict.fromkeys([*keys, *textual])))
     numeric = [i for i in numeric if i not in keys and not _is_bookkeeping(table, i, labels[i])]
     if not numeric:
-        raise InputError(f"{table.sheet.name} has no column of values beside its dates.")
+        raise NoTableError(f"{table.sheet.name} has no column of values beside its dates.")
 
     numeric = _without_attributes(table, labels, numeric)
-    columns = _named(table, header, labels, numeric)
+    columns = list(map(Column, column_names(table, header, numeric), numeric))
     quotes = _quotes(table, header, labels, numeric)
     usual = quotes or columns
-    notes = []
-    if quotes and len(columns) > len(quotes):
-        notes.append(f"Took the column {listing(dict.fromkeys(labels[q.index] for q in quotes))}.")
-        taken = {i for quote in quotes for i in quote.quote.values()}
-        if rest := [each.name for each in columns if each.index not in taken]:
-            notes.append(f"Left out {listing(rest)} (--column).")
-    elif idle := [labels[i] for i in labels if labels[i] and i not in (*numeric, *keys)]:
-        dated = labels.get(table.date_column)
-        idle = [label for label in idle if label != dated and not words.names_dates(label)]
-        notes += [f"Left out {listing(idle)}, which holds no series."] * bool(idle)
+    notes, doubts = _account(table, labels, columns, quotes, textual, keys)
     if not keys:
-        return Contents(usual, columns if quotes else [], notes)
+        # A column also answers to its own label, without that of its group.
+        short = [replace(each, name=labels[each.index]) for each in columns]
+        uses = Counter(each.name for each in (*columns, *short))
+        others = [*(columns if quotes else []), *(e for e in short if e.name and uses[e.name] == 1)]
+        return Contents(_labelled(table, usual), _labelled(table, others), notes, doubts)
 
     groups: dict[str, list[int]] = {}
     for position, row in enumerate(table.rows):
@@ -81,34 +82,75 @@ def find_contents(table: DatedTable) -> Contents:
 
     titles = " and ".join(repr(labels[i] or "name") for i in keys)
     notes.append(f"A long table, with an asset for each {titles}.")
-    return Contents(spread(usual, alone=len(usual) == 1), spread(columns, alone=False), notes)
+    chosen = spread(usual, alone=len(usual) == 1), spread(columns, alone=False)
+    return Contents(_labelled(table, chosen[0]), _labelled(table, chosen[1]), notes, doubts)
 
 
-def _main_header(table: DatedTable, numeric: list[int]) -> Row:
-    """Of several header rows, the one with the names, not the groups above or the units below."""
+def _labelled(table: DatedTable, columns: list[Column]) -> list[Column]:
+    """Add what the headers and the title say of rates and units."""
+    names = [each.name for each in columns]
+    above = [
+        each.name if each.quote else f"{each.name} | {text_above(table, each.index)}"
+        for each in columns
+    ]
+    found = rate_labels(names, above, table.title)
+    return [replace(each, label=label) for each, label in zip(columns, found, strict=True)]
 
-    def merit(row: Row) -> tuple[bool, bool, bool, int]:
-        labels = [row.at(i) for i in numeric]
-        return (
-            sum(bool(words.quote_field(label)) for label in labels) > 1,
-            "" not in labels and words.key(row.at(table.date_column)) in words.DATE,
-            "" not in labels,
-            len(set(labels)),
+
+def _account(
+    table: DatedTable,
+    labels: dict[int, str],
+    columns: list[Column],
+    quotes: list[Column],
+    textual: list[int],
+    keys: list[int],
+) -> tuple[list[str], list[str]]:
+    """Return notes and cautions that name each column which is not read, and say why."""
+    notes, doubts = [], []
+    if quotes and len(columns) > len(quotes):
+        notes.append(f"Took the column {listing(dict.fromkeys(labels[q.index] for q in quotes))}.")
+        taken = {quote.index for quote in quotes}
+        rest = [each.name for each in columns if each.index not in taken]
+        notes.append(f"Left out {listing(rest)} (--column).")
+    used = {table.date_column, *keys, *(each.index for each in columns)}
+    idle = {i: labels[i] or f"column {i + 1}" for i in labels if labels[i] or i in textual}
+    idle = {i: name for i, name in idle.items() if i not in used}
+    marred = [i for i in textual if i in idle and _has_a_series(table, i)]
+    for i in marred:
+        row = next(row for row in table.rows if is_text(row.at(i)))
+        doubts.append(
+            f"Left out {idle[i]!r}, which has numbers but more text, such as "
+            f"{as_label(row.at(i))[:30]!r} in line {row.line}. Empty the cells that have no value."
         )
+    for i in idle:
+        if words.key(labels[i]) in words.NAME and len({row.at(i) for row in table.rows}) > 1:
+            doubts += [
+                f"The column {idle[i]!r} has several names, whose rows were read as one series. If "
+                "they are different assets, give each a column of its own."
+            ] * (not keys)
+    if rest := [name for i, name in idle.items() if i not in marred]:
+        notes.append(f"Left out {listing(rest)}, which holds no series.")
+    return notes, doubts
 
-    return max(table.headers, key=merit, default=Row(0, []))
+
+def _has_a_series(table: DatedTable, index: int) -> bool:
+    """Whether a column that is mostly text has more different numbers than codes would give."""
+    cells = {row.at(index) for row in table.rows}
+    numbers = sum(map(is_number, cells))
+    return numbers > max(_MOST_CODES, len(cells) - numbers)
 
 
-def _long_keys(table: DatedTable, candidates: list[int]) -> list[int]:
+def _long_keys(table: DatedTable, labels: dict[int, str], candidates: list[int]) -> list[int]:
     """The column, or else the columns, that tell apart the rows of one date."""
     rows, dates = len(table.rows), len(set(table.stamps))
-    if dates > 0.9 * rows:
-        return []
 
     def told_apart(keys: list[int]) -> int:
         names = [tuple(row.at(i) for i in keys) for row in table.rows]
         return len(set(zip(table.stamps, names, strict=True))) * (2 * len(set(names)) <= rows)
 
+    if dates > 0.9 * rows:  # one asset has nearly all the rows, unless there is only one
+        named = [i for i in candidates if words.key(labels[i]) in words.NAME] * (dates < rows)
+        return [i for i in named if told_apart([i]) == rows][:1]
     for i in candidates:
         if told_apart([i]) > max(dates, 0.9 * rows):
             return [i]
@@ -141,35 +183,6 @@ def _is_bookkeeping(table: DatedTable, index: int, label: str) -> bool:
     return unnamed and index < table.date_column and numbers in counts
 
 
-def _group_labels(table: DatedTable, header: Row, indices: Sequence[int]) -> list[str] | None:
-    """Labels from another header row that tell columns apart. A merged cell covers those after."""
-    for row in reversed(table.headers):
-        filled = [
-            next((as_label(row.at(j)) for j in range(i, -1, -1) if row.at(j) != ""), "")
-            for i in indices
-        ]
-        pairs = {(label, header.at(i)) for label, i in zip(filled, indices, strict=True)}
-        if row is not header and all(filled) and len(pairs) == len(indices):
-            return filled
-    return None
-
-
-def _named(
-    table: DatedTable, header: Row, labels: dict[int, str], numeric: list[int]
-) -> list[Column]:
-    stem = table.sheet.stem
-    names = [labels[i] or (stem if len(numeric) == 1 else f"{stem} {i + 1}") for i in numeric]
-    uses = Counter(names)
-    if alike := [spot for spot, name in enumerate(names) if uses[name] > 1]:
-        groups = _group_labels(table, header, [numeric[spot] for spot in alike])
-        if groups is None:
-            twice = names[alike[0]]
-            raise InputError(f"{table.sheet.name} has two columns named {twice!r}. Rename one.")
-        for spot, group in zip(alike, groups, strict=True):
-            names[spot] = f"{group} {names[spot]}"
-    return [Column(name, i) for name, i in zip(names, numeric, strict=True)]
-
-
 def _split_label(label: str) -> tuple[str, str | None]:
     """A label such as ``SPY.Close`` as its owner and its field."""
     if found := words.quote_field(label):
@@ -190,7 +203,7 @@ def _quotes(
     owners = {i: owner for i, (owner, found) in parts.items() if found}
     repeated = len({(owners[i], words.key(labels[i])) for i in owners}) < len(owners)
     tickers = any(words.key(row.at(0)) in words.NAME for row in table.headers if row is not header)
-    groups = _group_labels(table, header, list(owners)) if repeated or tickers else None
+    groups = group_labels(table, header, list(owners)) if repeated or tickers else None
     if groups:
         owners = dict(zip(owners, groups, strict=True))
     fields: dict[str, dict[str, int]] = {}
@@ -218,3 +231,10 @@ def _quotes(
                 "that another is taken."
             )
     return quotes
+
+
+def has_a_role(label: str) -> bool:
+    """Whether a label may mark its column as something other than a series of its own."""
+    roles = words.DATE | words.YEAR | words.MONTH | words.DAY | words.QUARTER | words.NAME
+    roles |= words.VALUE | words.NUMBERING | {"", "unnamed0"}
+    return words.key(label) in roles or _split_label(label)[1] is not None

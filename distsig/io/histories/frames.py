@@ -1,4 +1,4 @@
-"""Series from pandas and xarray objects."""
+"""Series from pandas and xarray objects. A pandas object reads as the same table in a file does."""
 
 from collections.abc import Sequence
 
@@ -7,74 +7,164 @@ import pandas as pd
 import xarray as xr
 
 from distsig.cube.schema import check_names, labelled_assets, matching, with_asset_axis
-from distsig.errors import InputError
-from distsig.io.histories.series import BARS, Series
+from distsig.errors import InputError, listing
+from distsig.io.histories.columns import has_a_role
+from distsig.io.histories.locate import NoTableError
+from distsig.io.histories.series import BARS, MISSING_CODES, Series, by_day, read_series
+from distsig.io.histories.sheets import tables_in
+from distsig.io.tables import words
+from distsig.io.tables.files import as_cell
+from distsig.io.tables.rates import rate_labels
+from distsig.io.tables.sheet import Row, Sheet, Spelling
 
 UNNAMED = "the history"
 
 
 def from_xarray(history: xr.DataArray) -> list[Series]:
-    """The assets of a history, with their kinds and any bars."""
+    """Return the assets of a history, each on its own dates, with their kinds and any bars."""
     history = with_asset_axis(history)
     if set(history.dims) != {"date", "asset"}:
         raise InputError(f"A history needs the dimensions (date, asset), not {history.dims}.")
     history = history.transpose("date", "asset")
-    source = history.attrs.get("source", UNNAMED)
-    found = from_pandas(history.to_pandas(), None, source)
-    dates = _check_dates(history.get_index("date"), source)
-    for i, (series, kind) in enumerate(zip(found, labelled_assets(history)[1], strict=True)):
-        series.kind = kind
-        for name in BARS:
-            if name in history.coords and history[name].size == history.size:
-                column = pd.Series(history[name].values.reshape(history.shape)[:, i], dates)
-                series.frame = series.frame.assign(**{name: column} if column.count() else {})
+    if history.dtype.kind not in "fiu":
+        raise InputError(f"A history must hold numbers, not values of type {history.dtype}.")
+    source, index = history.attrs.get("source", UNNAMED), history.get_index("date")
+    _check_length(index, source)
+    if (dates := _as_dates(index)) is None or dates.hasnans:
+        raise _undated(index, source)
+    dates = dates.normalize()
+    if dates.has_duplicates:
+        raise InputError(
+            f"{source} has the date {dates[dates.duplicated()][0]:%Y-%m-%d} more than once. Keep "
+            "one row for each date."
+        )
+    bars = [n for n in BARS if n in history.coords and history[n].size == history.size]
+    fields = {"value": history.values.astype(float)}
+    fields |= {name: history[name].values.reshape(history.shape) for name in bars}
+    found = []
+    for i, (name, kind) in enumerate(zip(*labelled_assets(history), strict=True)):
+        own = {k: v[:, i] for k, v in fields.items() if k == "value" or not np.isnan(v[:, i]).all()}
+        frame = pd.DataFrame(own, dates).sort_index()
+        if "ends" in history.attrs:  # it was read before, when its holes were reported
+            frame = frame.dropna(subset="value")
+        found.append(Series(name, source, frame, kind=kind, checked=True))
     return found
 
 
 def from_pandas(
-    source: pd.Series | pd.DataFrame, wanted: Sequence[str] | None, name: str = UNNAMED
-) -> list[Series]:
-    """A frame's columns, or those of them that are `wanted` if it has any."""
+    source: pd.Series | pd.DataFrame,
+    name: str,
+    wanted: Sequence[str] | None,
+    spelling: Spelling,
+    *,
+    codes: Sequence[float] = MISSING_CODES,
+) -> tuple[list[Series], list[str]]:
+    """Return a frame's usual series, or those that are `wanted`; and the names of all."""
+    table = _indexed_by_date(source, name)
+    names = [str(label) for label in table.columns]
+    chosen = sorted({i for each in wanted or () for i in matching(each, names)})
+    if chosen:
+        plain = table.iloc[:, chosen]
+    else:
+        several = len(names) > 1 and (table.columns.nlevels > 1 or any(map(has_a_role, names)))
+        plain = None if several else table
+    if plain is not None and _is_plain(plain) and len(chosen) in (0, len(wanted or ())):
+        return _plain_series(plain, name, codes), names
+    # A file lends its name to a series that has none. Here the column that is read does.
+    closes = [n for field in words.CLOSES for n in names if words.quote_field(n) == field]
+    sheet = Sheet(name, [*closes, names[0] if len(names) == 1 else "asset"][0], _rows(table))
+    try:
+        tables = tables_in(sheet)
+    except NoTableError as error:
+        if isinstance(table.index, pd.DatetimeIndex):
+            raise InputError(f"{error} Convert {listing(names)} to numbers.") from None
+        raise _undated(table.index, name) from None
+    return read_series(tables, name, wanted, spelling, codes=codes)
+
+
+def _indexed_by_date(source: pd.Series | pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return a frame whose index holds its dates, if pandas can tell which those are."""
     if isinstance(source, pd.Series):
         source = source.to_frame("asset" if source.name is None else source.name)
-    table = source.set_axis(check_names(list(source.columns)), axis=1)
-    dated = [each for each in table if table[each].dtype.kind == "M" or each.lower() == "date"]
-    if dated and not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
-        table = table.set_index(dated[0])
-    if chosen := [i for each in wanted or () for i in matching(each, list(table))]:
-        table = table.iloc[:, sorted(set(chosen))]
-    table = table.infer_objects().set_axis(_check_dates(table.index, name)).sort_index()
-    found = []
-    for each in table:
-        if table[each].dtype.kind not in "fiu":
-            raise InputError(
-                f"The history's column {each!r} does not hold numbers. Convert it or leave it out."
-            )
-        values = table[each].to_numpy(dtype=float, na_value=np.nan)
-        found.append(Series(each, name, pd.DataFrame({"value": values}, table.index)))
+    _check_length(source.index, name)
+    if source.columns.empty:
+        raise InputError(f"{name} has no column of values.")
+    table = source.infer_objects()
+    if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex | pd.MultiIndex):
+        dated = [label for label, dtype in table.dtypes.items() if dtype.kind == "M"]
+        dated += [label for label in table.columns if str(label).lower() == "date"]
+        if dated and table.index.name is None and table.columns.is_unique:
+            table = table.set_index(dated[0])
+    dates = _as_dates(table.index)
+    return table if dates is None else table.set_axis(dates)
+
+
+def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Return an index as local times, if it holds dates, periods or text in full ISO form."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.end_time.normalize()
+    if index.dtype.kind in "fiub" or isinstance(index, pd.MultiIndex):
+        return None
+    if isinstance(index[0], str) and "-" not in index[0]:  # pandas would take 2010.1 for January
+        return None
+    try:
+        return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).tz_localize(None)
+    except (ValueError, TypeError):
+        return None
+
+
+def _check_length(index: pd.Index, name: str) -> None:
+    if len(index) < 2:
+        raise InputError(f"{name} is too short: it has {len(index)} usable observation(s).")
+
+
+def _undated(index: pd.Index, name: str) -> InputError:
+    return InputError(
+        f"{name} must be indexed by date, but its index begins {index[0]!r}. Convert it with "
+        "pandas.to_datetime."
+    )
+
+
+def _is_plain(table: pd.DataFrame) -> bool:
+    """Whether a frame has only numbers, on distinct times, so that no cell needs reading."""
+    index = table.index
+    dated = isinstance(index, pd.DatetimeIndex) and index.is_unique and not index.hasnans
+    numeric = all(dtype.kind in "fiu" for dtype in table.dtypes)
+    return dated and numeric and bool(table.notna().to_numpy().any())
+
+
+def _plain_series(table: pd.DataFrame, source: str, codes: Sequence[float]) -> list[Series]:
+    table = table.sort_index()
+    names = check_names(list(table.columns))
+    days = table.index.normalize().as_unit("ns").rename("date")
+    found, empty = [], []
+    for i, (name, label) in enumerate(zip(names, rate_labels(names), strict=True)):
+        values = table.iloc[:, i].to_numpy(dtype=float, na_value=np.nan)
+        if np.isnan(values).all():
+            empty.append(name)
+            continue
+        values = np.where(np.isin(values, codes), np.nan, values)
+        found.append(Series(name, source, pd.DataFrame(), label=label))
+        by_day(pd.DataFrame({"value": values, "instant": table.index.asi8}, days), found[-1])
+    found[0].notes += [f"Left out {listing(empty)}, which holds no series."] * bool(empty)
     return found
 
 
-def _check_dates(index: pd.Index, name: str) -> pd.DatetimeIndex:
-    if len(index) < 2:
-        raise InputError(f"{name} is too short: it has {len(index)} usable observation(s).")
-    if isinstance(index, pd.PeriodIndex):
-        index = index.end_time.normalize()
-    try:
-        if index.dtype.kind in "fiub":
-            raise ValueError
-        dates = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).tz_localize(None)
-    except (ValueError, TypeError):
-        raise InputError(
-            f"{name} must be indexed by date, but its index begins {index[0]!r}. Convert it with "
-            "pandas.to_datetime."
-        ) from None
-    if dates.hasnans:
-        raise InputError(f"{name} has a row without a date. Remove it.")
-    dates = dates.normalize()
-    if dates.has_duplicates:
-        raise InputError(
-            f"{name} has the date {dates[dates.duplicated()][0]:%Y-%m-%d} more than once. Keep one "
-            "row for each date."
-        )
-    return dates
+def _rows(table: pd.DataFrame) -> list[Row]:
+    """Return the rows of the file that pandas would write, without an index that only counts."""
+    index, columns = table.index, table.columns
+    counts = index.dtype.kind in "iu" and index.name is None
+    levels = [] if counts else [index.get_level_values(i) for i in range(index.nlevels)]
+    corner = [level.name for level in levels]
+    headers = [[*corner, *columns]]
+    if columns.nlevels > 1:
+        headers = [
+            [*[name, *[""] * len(levels)][: len(levels)], *columns.get_level_values(i)]
+            for i, name in enumerate(columns.names)
+        ]
+    body = zip(*levels, *(table.iloc[:, i] for i in range(len(columns))), strict=True)
+    lines = enumerate((*headers, *body), start=1)
+    cells = (
+        (i, ["" if cell != cell else cell for cell in map(as_cell, line)]) for i, line in lines
+    )
+    return [row for i, line in cells if (row := Row(i, line)).width]

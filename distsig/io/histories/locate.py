@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from distsig.errors import InputError
+from distsig.io.histories.extent import find_extent, has_values, not_a_date
 from distsig.io.histories.reshape import gather_dates, transposed
 from distsig.io.tables import words
-from distsig.io.tables.dates import NUMERIC_FORMS, Stamp, parse_stamp
+from distsig.io.tables.dates import DAY_NUMBERS, NUMERIC_FORMS, Stamp, parse_stamp
 from distsig.io.tables.numbers import Cell, as_label, is_missing, is_number
 from distsig.io.tables.sheet import Row, Sheet
 
 SAMPLE_ROWS = 300
 _HEADER_ROWS = 4
+
+
+class NoTableError(InputError):
+    """A sheet holds no dated table at all, as against one with a fault in it."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +31,15 @@ class DateColumn:
 
 @dataclass(frozen=True)
 class DatedTable:
-    """Rows with a date each. `doubts` are the notes that deserve a warning."""
+    """Rows with a date each. `doubts` are the notes that deserve a warning.
+
+    `title` is the text above the table that is about no column in particular. `form` is set if the
+    dates are bare numbers.
+    """
 
     sheet: Sheet
+    title: str
+    form: str | None
     headers: list[Row]
     rows: list[Row]
     stamps: list[Stamp]
@@ -55,7 +66,10 @@ def locate_tables(sheet: Sheet) -> list[DatedTable]:
         rows = [row for row in rows if row.width]
         titles = [as_label(a.at(0)) for a, b in pairwise(rows[:20]) if words.names_dates(b.at(0))]
         name = titles[0] if titles and titles[0] else f"{sheet.stem} {number + 1}"
-        tables.append(_table(replace(shaped, stem=name, rows=rows), replace(column, index=0)))
+        part = replace(shaped, stem=name, rows=rows, merged=())
+        tables.append(_table(part, replace(column, index=0)))
+    if any(is_number(cell) for row in shaped.rows for cell in row.cells[: edges[0]]):
+        tables[0].notes.append("Left out the numbers to the left of the first column of dates.")
     return tables
 
 
@@ -69,19 +83,12 @@ def _no_dates(sheet: Sheet) -> InputError:
     for above, row in pairwise(sheet.rows[:SAMPLE_ROWS]):
         for i, cell in enumerate(above.cells[:50]):
             if words.key(cell) in words.DATE and any(map(is_number, row.cells)):
-                return _not_a_date(sheet, row, i)
+                return NoTableError(*not_a_date(sheet, row, i).args)
     if not any(is_number(cell) for row in sheet.rows[:SAMPLE_ROWS] for cell in row.cells[:50]):
-        return InputError(f"{sheet.name} has no rows of dates and numbers.")
-    return InputError(
+        return NoTableError(f"{sheet.name} has no rows of dates and numbers.")
+    return NoTableError(
         f"{sheet.name} has no column of dates, which a history needs. If its dates are bare "
         "numbers, head their column 'Date'."
-    )
-
-
-def _not_a_date(sheet: Sheet, row: Row, column: int) -> InputError:
-    return InputError(
-        f"{sheet.where(row.line)}: {as_label(row.at(column))[:60]!r} is not a date. Correct it, "
-        "for instance to the form 2020-01-31."
     )
 
 
@@ -115,16 +122,21 @@ def _as_dates(cells: list[Cell], index: int, leftmost: bool) -> DateColumn | Non
     spelt = [i for i, cell in enumerate(cells[:60] if numbers else cells) if parse_stamp(cell)]
     if not spelt and not numbers:
         return None
-    first = spelt[0] if len(spelt) > len(numbers) else numbers[0]
+    # A title may hold a date or a number too, but the table has them in a run.
+    found = spelt if len(spelt) > len(numbers) else numbers
+    first = next(
+        (i for i, later in zip(found, found[2:], strict=False) if later == i + 2), found[0]
+    )
+    numbers = [i for i in numbers if i >= first]
     above = cells[max(0, first - _HEADER_ROWS) : first]
     titled = any(map(words.names_dates, above))
-    if len(spelt) > len(numbers):
+    if found is spelt:
         return DateColumn(index, None, titled)
-    forms = list(NUMERIC_FORMS) if titled else ["YYYYMMDD", "YYYYMM", "YYYY"] * leftmost
+    forms = list(NUMERIC_FORMS) if titled else ["YYYYMMDD", "YYYYMM", "YYYY", "YYYY.MM"] * leftmost
     if "yyyyq" in map(words.key, above):
         forms = ["YYYYQ"]
     elif not any(words.mentions(cell, words.DATE - {"period"}) for cell in above):
-        forms = [form for form in forms if form != "spreadsheet day numbers"]
+        forms = [form for form in forms if form != DAY_NUMBERS]
     for form in forms:
         stamps = [parse_stamp(cells[i], form) for i in numbers[:12]]
         if sum(map(bool, stamps)) >= 0.9 * len(stamps) and (titled or len(set(stamps)) > 2):
@@ -132,35 +144,36 @@ def _as_dates(cells: list[Cell], index: int, leftmost: bool) -> DateColumn | Non
     return None
 
 
-def _has_values(row: Row, date_column: int) -> bool:
-    return any(i != date_column and is_number(cell) for i, cell in enumerate(row.cells))
-
-
 def _table(sheet: Sheet, column: DateColumn) -> DatedTable:
-    index = column.index
+    index, notes = column.index, list(sheet.notes)
     rows = [r for r in sheet.rows if r.width != index + 2 or not _is_event(r.at(index + 1))]
+    if events := len(sheet.rows) - len(rows):
+        notes.append(f"Left out {events:,} row(s) that announce a dividend or a split.")
     sheet = replace(sheet, rows=rows)
     stamps = [parse_stamp(row.at(index), column.form) for row in rows]
-    start = next((i for i, r in enumerate(rows) if stamps[i] and _has_values(r, index)), None)
-    if start is None:
-        raise InputError(f"{sheet.name} has dates, but no numbers beside them.")
-    while start and stamps[start - 1]:
-        start -= 1
-    if start and _is_misdated(rows[start - 1], index):
-        raise _not_a_date(sheet, rows[start - 1], index)
-
-    kept, doubts = _extent(sheet, stamps, start, index)
-    notes = list(sheet.notes)
+    extent = find_extent(sheet, stamps, index)
+    if extent is None:
+        raise NoTableError(f"{sheet.name} has dates, but no numbers beside them.")
     if column.form not in (None, "YYYY", "YYYYMM", "YYYYMMDD"):
         notes.append(f"Read the dates as {column.form}.")
-    if kept[-1] + 1 < len(rows):
-        notes.append(f"The table ends at line {rows[kept[-1]].line}; what follows is left out.")
-    body = [rows[i] for i in kept]
-    headers = _headers(rows[:start], body, index)
+    body, start = [rows[i] for i in extent.kept], extent.kept[0]
+    # A header lies below the last dated row of a title, and is no row of data that lacks its date.
+    top = max((i + 1 for i in range(start) if stamps[i] and has_values(rows[i], index)), default=0)
+    above = [row for row in rows[top:start] if row not in extent.undated]
+    headers = _headers(above, body, index)
     if sheet.separator is not None:
         _check_widths(sheet, headers, body)
-    dated = [stamp for i in kept if (stamp := stamps[i])]
-    return DatedTable(sheet, headers, body, dated, index, notes, doubts)
+    return DatedTable(
+        sheet,
+        _title(rows[:start], headers, index),
+        column.form,
+        headers,
+        body,
+        [stamp for i in extent.kept if (stamp := stamps[i])],
+        index,
+        [*notes, *extent.notes],
+        extent.doubts,
+    )
 
 
 def _is_event(cell: Cell) -> bool:
@@ -168,38 +181,14 @@ def _is_event(cell: Cell) -> bool:
     return bool(re.fullmatch(r"[0-9.,:/]+ (Dividend|Stock Splits?|Capital Gain)", str(cell)))
 
 
-def _is_misdated(row: Row, index: int) -> bool:
-    """A row of data whose date cannot be read, as against a title or a row of totals."""
-    looks_dated = re.search(r"^\W*[0-9]|[0-9]{4}\W*$|^#+$", as_label(row.at(index)))
-    return bool(looks_dated) and _has_values(row, index)
-
-
-def _extent(
-    sheet: Sheet, stamps: list[Stamp | None], start: int, index: int
-) -> tuple[list[int], list[str]]:
-    """The table's rows. It goes on past a remark or a repeated header, but not into another."""
-    kept: list[int] = []
-    seen: set[Stamp | None] = set()
-    pause: list[Row] = []
-    for i in range(start, len(stamps)):
-        row = sheet.rows[i]
-        if stamps[i] is None:
-            if not pause and _is_misdated(row, index):
-                raise _not_a_date(sheet, row, index)
-            pause.append(row)
-            continue
-        if pause and stamps[i] in seen:
-            return kept, [f"Another table begins at line {row.line}. Only the first is read."]
-        for skipped in pause:
-            if _has_values(skipped, index):
-                raise _not_a_date(sheet, skipped, index)
-            known = any(skipped.cells == header.cells for header in sheet.rows[:start])
-            if not known and skipped.width > index + 1 and words.names_dates(skipped.at(index)):
-                return kept, [f"Another table begins at line {row.line}. Only the first is read."]
-        pause = []
-        kept.append(i)
-        seen.add(stamps[i])
-    return kept, []
+def _title(above: list[Row], headers: list[Row], index: int) -> str:
+    """Return the text above a table, but for the header rows that label several columns."""
+    cells: list[Cell] = []
+    for row in above:
+        labels = sum(cell != "" for i, cell in enumerate(row.cells) if i != index)
+        of_columns = row.line in (h.line for h in headers) and (labels > 1 or row == headers[-1])
+        cells += [row.at(index)] if of_columns else row.cells
+    return " | ".join(as_label(cell) for cell in cells if cell != "")
 
 
 def _headers(above: list[Row], body: list[Row], index: int) -> list[Row]:

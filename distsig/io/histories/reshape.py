@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.tables import words
 from distsig.io.tables.dates import parse_stamp
 from distsig.io.tables.numbers import Cell, as_label, is_number
@@ -22,8 +22,14 @@ def gather_dates(sheet: Sheet) -> Sheet:
     for index, header in enumerate(sheet.rows[: min(_HEADER_WITHIN, len(sheet.rows) - 1)]):
         for reshape in (_unfold_years, _join_parts):
             if (reshaped := reshape(sheet, header, sheet.rows[index + 1 :])) is not None:
-                return reshaped
+                # What stood above the header no longer lines up with the columns.
+                title = [Row(row.line, [_as_title(row)]) for row in sheet.rows[:index]]
+                return replace(reshaped, rows=[*title, *reshaped.rows], merged=())
     return _shortest_periods(_join_unheaded(sheet))
+
+
+def _as_title(row: Row) -> str:
+    return f"({' '.join(as_label(cell) for cell in row.cells if cell != '')})"
 
 
 def transposed(sheet: Sheet) -> Sheet | None:
@@ -32,12 +38,16 @@ def transposed(sheet: Sheet) -> Sheet | None:
         dated = [i for i, cell in enumerate(row.cells) if parse_stamp(cell, "YYYY")]
         if len({row.cells[i] for i in dated}) >= max(3, 0.6 * row.width) and dated[0]:
             body = sheet.rows[index + 1 :]
-            rows = [Row(row.line, ["Date", *(each.at(0) for each in body)])]
-            for i in dated:
+            rows = [Row(each.line, [_as_title(each)]) for each in sheet.rows[:index]]
+            rows.append(Row(row.line, ["Date", *(each.at(0) for each in body)]))
+            for i in range(dated[0], max(each.width for each in (row, *body))):
                 cells = (each.at(i) for each in (row, *body))
                 bare = [_FLAG.sub("", c) if isinstance(c, str) else c for c in cells]
                 rows.append(Row(row.line, bare))
-            return replace(sheet, rows=rows, notes=[*sheet.notes, "The dates run along a row."])
+            notes = [*sheet.notes, "The dates run along a row."]
+            if labels := [label for cell in row.cells[1 : dated[0]] if (label := as_label(cell))]:
+                notes.append(f"Named each row by its first cell, and left out {listing(labels)}.")
+            return replace(sheet, rows=[r for r in rows if r.width], notes=notes, merged=())
     return None
 
 
@@ -95,7 +105,11 @@ def _unfold_years(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
             rows += [Row(row.line, [f"{label}-{part}", row.at(i)]) for part, i in columns.items()]
         else:
             rows.append(Row(row.line, [label, row.at(min(columns.values()))]))
-    return replace(sheet, rows=rows, notes=[*sheet.notes, "Read as a table with a row a year."])
+    notes = [*sheet.notes, "Read as a table with a row a year."]
+    used = {year, *columns.values()}
+    if rest := [as_label(c) for i, c in enumerate(header.cells) if i not in used and c != ""]:
+        notes.append(f"Left out {listing(rest)}, beside the months or quarters.")
+    return replace(sheet, rows=rows, notes=notes)
 
 
 def _join_parts(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
@@ -106,7 +120,7 @@ def _join_parts(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
 
     year, day, clock = find(words.YEAR), find(words.DAY), find(words.CLOCK)
     month, dated = find(words.MONTH | {"period"}), find(words.DATE - {"period"})
-    quarter, first = find(words.QUARTER | {"period"}), body[0]
+    quarter, first, count = find(words.QUARTER | {"period"}), body[0], len(body)
     if dated is not None and clock is not None and _TIME_OF_DAY.fullmatch(_clock(first.at(clock))):
         parts = [dated, clock]
         dates = [f"{as_label(row.at(dated))} {_clock(row.at(clock))}".strip() for row in body]
@@ -127,7 +141,8 @@ def _join_parts(sheet: Sheet, header: Row, body: list[Row]) -> Sheet | None:
         Row(row.line, [date, *(cell for i, cell in enumerate(row.cells) if i not in parts)])
         for row, date in zip((header, *body), ("Date", *dates), strict=True)
     ]
-    return replace(sheet, rows=rows)
+    note = f"Left out {count - len(body):,} row(s) of averages over a year or half a year."
+    return replace(sheet, rows=rows, notes=[*sheet.notes, *[note] * (len(body) < count)])
 
 
 def _hyphenated(row: Row, columns: list[int]) -> str:

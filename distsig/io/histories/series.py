@@ -1,26 +1,28 @@
 """Reading a table's series: one number a day, with a note on all that was left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from distsig.core.files import PathLike
 from distsig.cube.schema import matching
 from distsig.errors import InputError
-from distsig.io.histories.columns import Column, find_contents
-from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable, locate_tables
+from distsig.io.histories.columns import Column
+from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable
+from distsig.io.histories.remarks import Remark
+from distsig.io.histories.sheets import Tables
 from distsig.io.tables import words
-from distsig.io.tables.dates import Dates, settle_dates
-from distsig.io.tables.files import read_sheet
+from distsig.io.tables.dates import DAY_NUMBERS, Dates, settle_dates
 from distsig.io.tables.numbers import as_label, decimal_mark, is_missing, readings
+from distsig.io.tables.rates import RateLabel
 from distsig.io.tables.sheet import Spelling
 
 RANGE, VARIANCE = ("open", "high", "low"), "variance"
 BARS = (*RANGE, VARIANCE)
-_MISSING_CODES = (-99.99, -999.0, -9999.0)
+MISSING_CODES = (-99.99, -999.0, -9999.0)
+_TO_1904 = 1462  # days between the origins of Excel's two date systems
 
 
 @dataclass
@@ -35,8 +37,13 @@ class Series:
     percent: bool = False
     rows: pd.DataFrame | None = None
     """Of an intraday series: every row, in order of time and indexed by its day."""
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    notes: list[str | Remark] = field(default_factory=list)
+    doubts: list[str | Remark] = field(default_factory=list)
+    label: RateLabel = field(default_factory=RateLabel)
+    fault: InputError | None = None
+    """Why its cells could not be read. That matters only if the series is needed."""
+    checked: bool = False
+    """Whether it comes from an example or from a history that was read before."""
 
     @property
     def intraday(self) -> bool:
@@ -49,41 +56,80 @@ def by_day(rows: pd.DataFrame, series: Series) -> None:
 
     Each has its `instant`, as a number.
     """
-    if rows.index.has_duplicates:
-        series.rows = rows
-        series.notes.append("Kept the last observation of each day.")
     how = {"value": "last", "open": "first", "high": "max", "low": "min"}
+    if not rows.index.has_duplicates:
+        series.frame = rows.drop(columns="instant").sort_index()
+        return
+    series.rows = rows
+    series.notes.append("Kept the last observation of each day.")
     series.frame = rows.groupby(level=0).agg({name: how[name] for name in rows if name in how})
 
 
 def read_series(
-    path: PathLike,
+    tables: Tables,
+    source: str,
     wanted: Sequence[str] | None,
     spelling: Spelling,
     *,
-    ohlc: bool,
-    codes: Sequence[float] = _MISSING_CODES,
+    ohlc: bool = False,
+    codes: Sequence[float] = MISSING_CODES,
 ) -> tuple[list[Series], list[str]]:
-    """A file's usual series, or those of the `wanted` that it has; and the names of all. `codes`
-    are the numbers that stand for a missing value."""
-    found, names = [], []
-    for table in locate_tables(read_sheet(path, spelling)):
-        contents = find_contents(table)
+    """Return the usual series of some tables, or those that are `wanted`; and the names of all.
+
+    `codes` are the numbers that stand for a missing value.
+    """
+    found: list[Series] = []
+    names = []
+    for table, contents in tables:
         every = [*contents.usual, *contents.others]
         names += [column.name for column in every]
-        chosen, notes = contents.usual, contents.notes
+        chosen, notes, doubts = contents.usual, contents.notes, contents.doubts
         if wanted is not None:
             spots = (matching(name, [column.name for column in every]) for name in wanted)
             chosen, notes = [every[spot[0]] for spot in spots if spot], []
+            doubts = [doubt for doubt in doubts if not doubt.startswith("Left out")]
         if chosen:
             reader = _Reader(table, spelling, codes)
             for column in chosen:
-                series = reader.read(column, ohlc=ohlc)
-                series.source, series.stem = str(path), table.sheet.stem
+                try:
+                    series = reader.read(column, ohlc=ohlc)
+                except InputError as error:
+                    series = Series(column.name, "", pd.DataFrame(), fault=error)
+                series.source, series.stem, series.label = source, table.sheet.stem, column.label
                 series.notes[:0] = [*table.notes, *reader.dates.notes, *notes]
-                series.doubts += [*table.doubts, *reader.doubts]
+                series.doubts += [*table.doubts, *doubts, *reader.doubts]
                 found.append(series)
-    return found, names
+    return _spliced(found) if len({table.sheet.tab for table, _ in tables}) > 1 else found, names
+
+
+def _spliced(parts: list[Series]) -> list[Series]:
+    """Make one series of those that go on under one name from sheet to sheet."""
+    found: list[Series] = []
+    for part in parts:
+        earlier = next((each for each in found if _continues(part, each)), None)
+        if earlier is None:
+            found.append(part)
+            continue
+        earlier.frame = earlier.frame.combine_first(part.frame)
+        earlier.notes += [*part.notes, f"Put {part.name!r} together from several sheets."]
+        earlier.doubts += part.doubts
+    return found
+
+
+def _continues(part: Series, earlier: Series) -> bool:
+    """Whether two series have one name, and agree on the few dates that they share, if any."""
+    alike = part.name == earlier.name and part.percent == earlier.percent
+    if not alike or any(each.fault or each.intraday for each in (part, earlier)):
+        return False
+    first, second = part.frame["value"].dropna(), earlier.frame["value"].dropna()
+    shared = first.index.intersection(second.index)
+    return 2 * len(shared) < len(first) and first[shared].equals(second[shared])
+
+
+def _fits_a_calendar(days: NDArray[np.datetime64]) -> bool:
+    """Whether there are a dozen dates or more, and all are weekdays or all are month ends."""
+    dates = pd.DatetimeIndex(np.unique(days).astype("M8[ns]"))
+    return len(dates) >= 12 and bool((dates.day_of_week < 5).all() or dates.is_month_end.all())
 
 
 class _Reader:
@@ -91,7 +137,9 @@ class _Reader:
         self._table, self._decimal, self._codes = table, spelling.decimal, codes
         cells = [as_label(row.at(table.date_column)) for row in table.rows]
         self.dates: Dates = settle_dates(table.stamps, cells, spelling.date_order, self._where)
-        self.doubts = []
+        self.doubts: list[str] = []
+        if table.form == DAY_NUMBERS:
+            self._settle_origin()
         weekdays = set(pd.DatetimeIndex(self.dates.days.astype("M8[ns]")).day_name())
         late = all(stamp.seconds >= 11 * 3600 and not stamp.zone for stamp in table.stamps)
         if late and len(weekdays) == 5 and weekdays.isdisjoint(("Friday", "Saturday")):
@@ -99,6 +147,23 @@ class _Reader:
                 "The dates run from Sunday to Thursday. If the times are midnights converted to "
                 "UTC, each is a day early; save the file in the market's own time zone."
             )
+
+    def _settle_origin(self) -> None:
+        """Count day numbers from 1904 if the workbook does, or if only that makes sense of them."""
+        dates, sheet = self.dates, self._table.sheet
+        later = dates.days + np.timedelta64(_TO_1904, "D")
+        if sheet.dates_from_1904:
+            dates.notes.append("The workbook counts its days from 1904.")
+        elif _fits_a_calendar(later) and not _fits_a_calendar(dates.days):
+            self.doubts.append(
+                "Counted the day numbers from 1904, as old Macs do, since only then are they "
+                f"weekdays or month ends. They run from {later.min()} to {later.max()}. If that is "
+                "wrong, save them as dates."
+            )
+        else:
+            dates.notes.append(f"Counted from 1900, they run to {dates.days.max()}.")
+            return
+        self.dates = replace(dates, days=later)
 
     def _where(self, position: int) -> str:
         return self._table.sheet.where(self._table.rows[position].line)

@@ -38,17 +38,19 @@ _SPELLINGS = [
         (rf"{_YEAR}[-/ ]?{_WORD}", "yn"),
         (rf"{_YEAR}[-/: ]?q([1-4])", "yq"),
         (rf"q([1-4])[-/ ]?{_YEAR}", "qy"),
+        (rf"([1-4])q[-/ ]?{_ANY_YEAR}", "qy"),
     )
 ]
+DAY_NUMBERS = "spreadsheet day numbers"
 NUMERIC_FORMS = {
     "YYYYMMDD": (r"([0-9]{4})([0-9]{2})([0-9]{2})", "ymd"),
     "YYYYMM": (r"([0-9]{4})([0-9]{2})", "ym"),
     "YYYY": (r"([0-9]{4})", "y"),
-    "YYYY.MM": (r"([0-9]{4})\.([0-9]{1,2})", "yf"),
+    "YYYY.MM": (r"([0-9]{4})[.,]([0-9]{1,2})", "yf"),
     "MM.YYYY": (r"([0-9]{2})\.([0-9]{4})", "my"),
     "YYYYQ": (r"([0-9]{4})([1-4])", "yq"),
     # From 3000, as 2018.5 is far more likely a year than a day in 1905.
-    "spreadsheet day numbers": (r"((?:[3-9]|[1-9][0-9])[0-9]{3}(?:\.[0-9]+)?)", "serial"),
+    DAY_NUMBERS: (r"((?:[3-9]|[1-9][0-9])[0-9]{3}(?:\.[0-9]+)?)", "serial"),
     "Unix time": (r"([0-9]{9,10}|[0-9]{12,13})", "unix"),
 }
 """Ways in which a bare number can be a date. Which one applies is decided for a whole column."""
@@ -64,6 +66,8 @@ class Stamp(NamedTuple):
     zone: int = 0
     doubt: str = ""
     short_year: bool = False
+    period: str = "D"
+    """Whether a day, a month, a quarter or a year was written: "D", "M", "Q" or "Y"."""
 
 
 def parse_stamp(cell: Cell, form: str | None = None) -> Stamp | None:
@@ -116,7 +120,8 @@ def _stamp(fields: str, parts: Sequence[str], seconds: float, zone: int) -> Stam
         year += 2000 if 2000 + year <= date.today().year else 1900
     low, high = sorted((month, day)) if doubt else (month, day)
     if FIRST_YEAR <= year <= LAST_YEAR and 1 <= low <= 12 and 1 <= high <= 31:
-        return Stamp(year, month, day, seconds, zone, doubt, short)
+        period = "D" if "d" in found else "Q" if "q" in found else "M" if len(found) > 1 else "Y"
+        return Stamp(year, month, day, seconds, zone, doubt, short, period)
     return None
 
 

@@ -18,6 +18,7 @@ _LONGEST_YEARS = 150
 _RATE_WORDS = words.RATE - {"level"} | words.TERM | words.keys("swap swaps cmt ois irs cds yld")
 _CURVE_WORDS = words.keys("spot zero par forward fwd curve")  # of prices too, such as currencies'
 _CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
+_INTEREST = words.keys("yield yields interest zins zinsen zinssatz taux")
 _BENCHMARKS = words.keys("libor euribor sofr sonia estr eonia saron tona effr fedfunds")
 _PRICE_WORDS = words.RETURN | words.keys("price prices index tr etf fund future futures nav")
 _PRICE_WORDS |= words.keys("discount deflator")
@@ -31,7 +32,8 @@ _UNITS = {
         r"(?<![a-z])(basis[ _-]?(points?|punkte)|bps)(?![a-z])|[(\[]bp[)\]]"
     ),
     "percent": re.compile(
-        r"(?<![a-z])(per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent|pct)(?![a-z])"
+        r"(?<![a-z\d])(?<!\d )"
+        r"(per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent|pct)(?![a-z])"
         r"|(?<![\d ]) *%|^%"
     ),
 }
@@ -46,6 +48,8 @@ class RateLabel(NamedTuple):
     """``"percent"`` or ``"basis-points"``, if a header or a title says so."""
     unsure: bool = False
     """Whether prices, such as those of futures, are often labelled in the same way."""
+    mentioned: bool = False
+    """Whether the text above it speaks of yields, of interest or of such a unit at all."""
 
 
 def split_tenor(label: str) -> tuple[float, list[str]] | None:
@@ -97,8 +101,11 @@ def rate_labels(
             likely = not tenor[1] or bool(said & _CURVE_WORDS) or families[tuple(tenor[1])] > 2
         if said & _PRICE_WORDS and not _CODES.fullmatch(name.lower()):
             certain = likely = False
-        unsure = likely and not (certain or titled or unit)
-        found.append(RateLabel(certain or likely, unit, unsure))
+        # A title's unit may be that of only some columns.
+        sure = certain or stated_unit(header) or (likely and (titled or unit))
+        unsure = bool(likely or unit) and not sure
+        mentioned = bool(unit or (said | set(words.tokens(title))) & _INTEREST)
+        found.append(RateLabel(certain or likely, unit, unsure, mentioned))
     return found
 
 

@@ -15,10 +15,10 @@ from distsig.errors import DistsigWarning, InputError
 from distsig.io.display import percent
 from distsig.io.forecast_file import Forecasts, read_forecasts
 from distsig.io.forecast_headers import is_aside, may_be_losses, named_days, named_level
-from distsig.io.history import date_span
 from distsig.io.tables.sheet import Spelling
 from distsig.io.tables.words import tokens
-from distsig.risk.backtests.result import BacktestResult, label_forecasts, score_forecasts
+from distsig.io.typed_dates import date_span
+from distsig.risk.backtests.result import BacktestResult, label_forecasts
 from distsig.risk.backtests.shortfall import assumed_terms
 from distsig.risk.laws import tail_sizes
 from distsig.risk.request import confidence_levels
@@ -93,8 +93,11 @@ def plan_forecasts(
         if columns["pnl"] is not None:
             raise InputError("Give either --pnl or --loss.")
         columns["pnl"] = loss
-    span = date_span(options.pop("since", None), options.pop("until", None))
-    found = read_forecasts(source, columns, level, lag, span, Spelling(**options), as_of)
+    span = date_span(
+        options.pop("since", None), options.pop("until", None), options.get("date_order")
+    )
+    sheet = options.pop("sheet", None)
+    found = read_forecasts(source, columns, level, lag, span, sheet, Spelling(**options), as_of)
     table, names, notes = found.table.copy(), found.columns, found.notes
     level = _level(found, level)
     cautions = [*found.doubts, *_mismatches(found, level)]
@@ -185,7 +188,7 @@ def _test(
     table: pd.DataFrame,
     names: dict[str, str],
     level: float,
-    settings: dict[str, int],
+    settings: dict[str, Any],
     cautions: list[str],
     notes: list[str],
 ) -> BacktestResult:
@@ -202,7 +205,5 @@ def _test(
         method=[names["var"]],
         date=table.index.values,
     )
-    tests = score_forecasts(forecasts, simulated[None, None, None])
-    return BacktestResult(
-        tests, forecasts, {"columns": names, **settings}, tuple(cautions), tuple(notes)
-    )
+    settings = {"columns": names, **settings}
+    return BacktestResult.of(forecasts, simulated[None, None, None], settings, cautions, notes)
