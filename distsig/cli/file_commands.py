@@ -8,7 +8,7 @@ from typer import Argument, Option
 import distsig
 from distsig.cli.files import Arrangement, Reading, Span, load_history, load_scenarios, told
 from distsig.cli.messages import print_json
-from distsig.cli.options import Cluster, Json, Overwrite, Scenarios
+from distsig.cli.options import Cluster, Json, Overwrite, Scenarios, refuse
 from distsig.errors import InputError
 
 
@@ -17,23 +17,33 @@ def inspect(
         list[str], Argument(metavar="FILE", help="Histories, example:NAME, or scenarios.")
     ],
     json: Json = False,
+    ragged: Annotated[
+        bool, Option("--ragged", help="Show each series of a history on all its own dates.")
+    ] = False,
     *,
     reading: Reading,
     span: Span,
     arrangement: Arrangement,
 ) -> None:
     """Show what distsig understands a file to hold."""
+    from distsig.io.histories.join import NoOverlapError
     from distsig.io.recognise import holds_scenarios
+    from distsig.io.remarks import with_remarks
     from distsig.io.tables.sheet import Spelling
     from distsig.report.summary import describe_history, describe_scenarios, summary_text
 
     insists = any(value is not None for name, value in vars(arrangement).items() if name != "step")
-    if insists or holds_scenarios(
-        files[0], Spelling(sheet=reading.sheet, encoding=reading.encoding)
-    ):
+    sheet = reading.sheet[0] if isinstance(reading.sheet, tuple) else reading.sheet
+    if insists or holds_scenarios(files[0], Spelling(sheet=sheet, encoding=reading.encoding)):
+        refuse(vars(span) | {"ragged": ragged or None}, "a history, and this holds scenarios")
         facts = describe_scenarios(load_scenarios(files, reading, arrangement))
     else:
-        facts = describe_history(load_history(files, reading, span))
+        history = load_history(files, reading, span)
+        try:
+            history = history if ragged else distsig.read_history(history)
+        except NoOverlapError as error:
+            history = with_remarks(history, [str(error)], [])
+        facts = describe_history(history)
     if json:
         print_json(facts)
     else:

@@ -1,6 +1,7 @@
 """The options that say how to read a file, and reading it with them."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -110,9 +111,17 @@ def one_or_named(option: str, items: Several) -> Any:
     return items[0] if len(items) == 1 and "=" not in items[0] else pairs(f"--{option}", items)
 
 
-def load_history(sources: list[str], reading: Reading, span: Span, **more: Any) -> "xr.DataArray":
-    """Read the history that the options describe."""
-    return distsig.read_history(sources, **reading.keywords(), **vars(span), **more)
+def load_history(
+    sources: list[str],
+    reading: Reading,
+    span: Span,
+    needed: Collection[str] | None = None,
+    **more: Any,
+) -> "xr.DataArray":
+    """Read the history that the options describe: each series, or each `needed`, on its dates."""
+    from distsig.io.history import whole_history
+
+    return whole_history(sources, needed, **reading.keywords(), **vars(span), **more)
 
 
 def load_scenarios(sources: list[str], reading: Reading, how: Arrangement) -> "xr.DataArray":

@@ -82,11 +82,13 @@ def var(
     """Estimate VaR and ES from a history, by default by every method. Losses are positive."""
     from distsig.cli.session import session
     from distsig.risk.estimate import plan_estimate
+    from distsig.risk.returns import held_assets
 
     output.check()
     options = given(methods=method, levels=level, horizons=horizon, window=window, **vars(sampling))
-    data = load_history(history, reading, span)
-    run = plan_estimate(data, weights=shares(weight), confidence=confidence, seed=seed, **options)
+    weights = shares(weight)
+    data = load_history(history, reading, span, held_assets(weights))
+    run = plan_estimate(data, weights=weights, confidence=confidence, seed=seed, **options)
     with session(**vars(cluster)):
         result = run()
     output.give(result, "Value at risk")
@@ -121,6 +123,7 @@ def backtest(
     """
     from distsig.cli.session import session
     from distsig.risk.backtests.rolling import plan_backtest
+    from distsig.risk.returns import held_assets
 
     output.check()
     if bool(history) == (forecasts is not None):
@@ -129,12 +132,13 @@ def backtest(
     if history:
         refuse(vars(columns), "--forecasts")
         options = given(methods=method, levels=level, weights=shares(weight), **rolling)
-        run = plan_backtest(load_history(history, reading, span), seed=seed, **options)
+        data = load_history(history, reading, span, held_assets(options.get("weights")))
+        run = plan_backtest(data, seed=seed, **options)
         with session(**vars(cluster)):
             result = run()
     else:
         spelling = given(**vars(reading))
-        unused = {name: spelling.pop(name, None) for name in ("column", "values", "kind")}
+        unused = {name: spelling.pop(name, None) for name in ("column", "values", "kind", "unit")}
         refuse(given(method=method, weight=weight, **rolling, **unused), "--history")
         if len(level or ()) > 1:
             raise InputError("A file of forecasts has one --level.")

@@ -1,5 +1,6 @@
 """`distsig validate` and `distsig power`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -58,14 +59,14 @@ class Test:
         return given(**vars(self), **others)
 
 
-def _observed(history: list[str], reading: Reading, span: Span) -> Any:
+def _observed(history: list[str], reading: Reading, span: Span, needed: list[str]) -> Any:
     """A dated history, or a store of observed paths."""
     from distsig.io.scenarios import is_store
 
     if all(map(is_store, history)):
         refuse(vars(span), "a dated history, not for a store of paths")
         return load_scenarios(history, reading, Arrangement())
-    return load_history(history, reading, span)
+    return load_history(history, reading, span, needed)
 
 
 def validate(
@@ -105,6 +106,7 @@ def validate(
     from distsig.validation.checks import checks_analysis
     from distsig.validation.options import Options
     from distsig.validation.procedure import Validation
+    from distsig.validation.reference import tested_columns
 
     output.check()
     pairs = options.pairs("--asset", asset, bare=True) if asset else None
@@ -113,15 +115,22 @@ def validate(
     stored = all(map(is_store, scenarios))
     if pairs and not stored:  # so that an asset which is not tested cannot stop the test
         for_scenarios = replace(for_scenarios, column=list(pairs))
-    try:
-        observed = _observed(history, for_history, span)
-    except InputError as error:
-        if reading.column and "has no column" in str(error):
-            error = InputError(f"{error} To choose among the scenarios' assets, use --asset.")
-        raise (error if stored else HistoryReading.reword(error)) from None
+
+    def read_observed(assets: Sequence[str]) -> Any:
+        try:
+            return _observed(history, for_history, span, tested_columns(assets, pairs))
+        except InputError as error:
+            if reading.column and "has no column" in str(error):
+                error = InputError(f"{error} To choose among the scenarios' assets, use --asset.")
+            raise (error if stored else HistoryReading.reword(error)) from None
 
     with session(**vars(cluster)):
-        cube, layout = check_cube(load_scenarios(scenarios, for_scenarios, arrangement))
+        try:
+            cube, layout = check_cube(load_scenarios(scenarios, for_scenarios, arrangement))
+        except InputError:
+            read_observed(())  # if both sides have a fault, the history's is reported first
+            raise
+        observed = read_observed(layout.assets)
         analyses: dict[str, Any] = {
             "validation": Validation(layout, observed, chosen, remarks_on(cube)).analysis()
         }

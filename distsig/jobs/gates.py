@@ -13,7 +13,7 @@ from distsig.io.display import Table, marked, percent
 from distsig.jobs.gate_sections import WEEKDAYS, GatesSection, Limit
 from distsig.report.rows import Row, rows_of, title_of
 from distsig.report.section import Section
-from distsig.risk.backtests.coverage import BASEL_PERIODS
+from distsig.risk.backtests.coverage import BASEL_LEVEL, BASEL_PERIODS
 from distsig.stats.quantiles import as_fraction
 from distsig.validation.result import format_p
 
@@ -46,7 +46,7 @@ class Outcome:
 def judge(
     gates: GatesSection,
     results: Mapping[str, Any],
-    freshness: Mapping[str, date],
+    freshness: Mapping[str, date | None],
     today: date,
     moves: Mapping[str, float] | None = None,
 ) -> list[Outcome]:
@@ -64,13 +64,30 @@ def judge(
         found += [
             _zone(gates.backtest, r) for r in rows if r.section in ("backtest", "own_forecasts")
         ]
-    return found + [outcome for limit in gates.limits for outcome in _limit(limit, rows)]
+        found += [
+            Outcome("backtest", name, "no figure", "a backtest", False)
+            for name in _left_out(results, "backtest")
+        ]
+    for limit in gates.limits:
+        found += _limit(limit, rows)
+        found += [
+            Outcome("limits", name, "no figure", "a figure", False, measure=limit.measure)
+            for name in _left_out(results, str(limit.of))
+            if "asset" not in limit.labels
+        ]
+    return found
+
+
+def _left_out(results: Mapping[str, Any], section: str) -> list[str]:
+    """Return the series for which a section has no figure, as when they are too short."""
+    return list(results.get(section, {}).get("settings", {}).get("left_out", ()))
 
 
 def _zone(worst: str, row: Row) -> Outcome:
     zone, allowed = row.values["zone"], _ZONES[: _ZONES.index(worst)]
     periods = min(row.values["periods"], BASEL_PERIODS)
     text = f"{zone}, with {row.values['recent_exceptions']} exception(s) in {periods}"
+    text += "" if row.labels["level"] == BASEL_LEVEL else " (not Basel's zone)"
     # A handful of periods is green whatever the forecasts are worth.
     least = min(math.ceil(1 / (1 - as_fraction(row.labels["level"]))), BASEL_PERIODS)
     required = " or ".join(allowed) + f", over at least {least} periods" * (periods < least)
@@ -78,11 +95,16 @@ def _zone(worst: str, row: Row) -> Outcome:
     return Outcome("backtest", row.subject, text, required, met, row.values["recent_exceptions"])
 
 
-def _ages(limit: str | None, freshness: Mapping[str, date], today: date) -> Iterator[Outcome]:
+def _ages(
+    limit: str | None, freshness: Mapping[str, date | None], today: date
+) -> Iterator[Outcome]:
     if limit is None:
         return
     days = WEEKDAYS.fullmatch(limit)
     for name, last in freshness.items():
+        if last is None:
+            yield Outcome("max_age", name, "no data", f"at most {limit}", False)
+            continue
         if last > today:
             yield Outcome("max_age", name, f"dated {last}", "not in the future", False)
             continue

@@ -1,5 +1,6 @@
 """A job's history up to a date, and the facts about its end that gates judge."""
 
+from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,7 +11,10 @@ from distsig.core.files import PathLike
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError
 from distsig.io.calendar import known_on
+from distsig.io.histories.ragged import own_dates
 from distsig.io.history import read_known_history
+from distsig.io.remarks import as_texts
+from distsig.io.typed_dates import typed_day
 from distsig.jobs.config import HistorySection, locate
 
 _DAYS_AGO = {"today": 0, "yesterday": 1}
@@ -20,18 +24,18 @@ def parse_date(text: str) -> date:
     """A day as --as-of takes it."""
     if text in _DAYS_AGO:
         return date.today() - timedelta(_DAYS_AGO[text])
-    try:
+    with suppress(ValueError):
         return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"--as-of takes a day such as 2024-03-29, 'today' or 'yesterday', not {text!r}."
-        ) from None
+    try:
+        return typed_day("--as-of", text).date()
+    except InputError as error:
+        raise InputError(f"{error} It can also be 'today' or 'yesterday'.") from None
 
 
 def job_history(
     section: HistorySection, config: PathLike, as_of: date | None, **how: bool
 ) -> xr.DataArray:
-    """The history of a job, without anything that was not yet known on `as_of`.
+    """The history of a job, each series on its own dates, without what was not known on `as_of`.
 
     `how` says whether to keep its `bars`, or to set its variances `aside`.
     """
@@ -40,7 +44,7 @@ def job_history(
         for each in section.source
     ]
     how = {"aside": section.variance is not None and not how.get("bars"), **how}
-    return read_known_history(as_of, **{**dict(section), **how, "source": sources})
+    return read_known_history(as_of, **{**dict(section), **how, "source": sources}, ragged=True)
 
 
 def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:
@@ -52,22 +56,23 @@ def last_news(table: pd.DataFrame, today: date, *, must_move: bool) -> date:
     return min(today, known_on(dates)[moved[-1] if must_move else -1].date())
 
 
-def freshness(history: xr.DataArray, today: date) -> dict[str, date]:
-    """The last news of each series. A level, such as a policy rate, may well stand still."""
-    table = pd.DataFrame(history.values, history.indexes["date"])
-    news = {
-        asset: last_news(table[[i]], today, must_move=kind == "price")
-        for i, (asset, kind) in enumerate(zip(*labelled_assets(history), strict=True))
-    }
-    # Joining cuts all series at the end of the shortest, which alone is to blame for that.
-    ends = dict(zip(news, map(date.fromisoformat, history.attrs["ends"]), strict=True))
-    if (shared := table.index[-1].date()) in ends.values():
-        news |= {a: min(end, today) for a, end in ends.items() if news[a] == shared < end}
-    return news
+def freshness(history: xr.DataArray, today: date) -> dict[str, date | None]:
+    """Return the date of each series' last news, or None if it has no data.
+
+    A level, such as a policy rate, may well stand still.
+    """
+    series, kinds = own_dates(history), labelled_assets(history)[1]
+    return {
+        name: last_news(values.to_frame(), today, must_move=kind == "price")
+        for (name, values), kind in zip(series.items(), kinds, strict=True)
+    } | dict.fromkeys(as_texts(history.attrs.get("left_out")))
 
 
 def last_moves(history: xr.DataArray) -> dict[str, float]:
-    """The last return of each price."""
-    before, after = history.values[-2:]
-    assets = enumerate(zip(*labelled_assets(history), strict=True))
-    return {name: float(after[i] / before[i] - 1) for i, (name, kind) in assets if kind == "price"}
+    """Return the last return of each price, on its own dates."""
+    series, kinds = own_dates(history), labelled_assets(history)[1]
+    return {
+        name: float(values.iloc[-1] / values.iloc[-2] - 1)
+        for (name, values), kind in zip(series.items(), kinds, strict=True)
+        if kind == "price"
+    }

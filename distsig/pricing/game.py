@@ -16,7 +16,7 @@ from distsig.cube.grid import parse_span
 from distsig.errors import DistsigWarning, InputError
 from distsig.forecast.contest.schedule import training_end
 from distsig.forecast.shadowing.api import Shadowing
-from distsig.io.history import read_history
+from distsig.io.history import whole_history
 from distsig.io.quotes import read_quotes
 from distsig.io.track import Rows, Track
 from distsig.models import PDV
@@ -70,7 +70,7 @@ def trading_game(
     GameResult
         With ``profit`` and its ``error``, and the tables ``trades`` and ``by_option``.
     """
-    history, hedge = read_history(history), positive_number("hedge_volatility", hedge_volatility)
+    history, hedge = whole_history(history), positive_number("hedge_volatility", hedge_volatility)
     seed, sides = whole_number("seed", seed, minimum=0), [_side(model), _side(market)]
     if sides[0] is None:
         raise InputError(f"model must be a library, a Shadowing, a PDV or 'pdv', not {model!r}.")

@@ -30,7 +30,7 @@ def forecast_section(result: ForecastResult) -> Section:
         if (asset, horizon) not in chosen.index:
             continue
         found, latest = (
-            result.forecasts.sel(asset=asset, horizon=horizon),
+            result.forecasts.sel(asset=asset, horizon=horizon).dropna("date", how="all"),
             chosen.loc[asset, horizon],
         )
         caption = f"Volatility over the next {horizon}"

@@ -64,7 +64,10 @@ def backtest_section(result: BacktestResult) -> Section:
     for count, ((asset, level), table) in enumerate(tables.items()):
         blocks += table
         if count < MAX_CHARTED:
-            plot = _exceptions(result.forecasts.sel(asset=asset, level=level), [*colours.values()])
+            dated = result.forecasts.sel(asset=asset, level=level).dropna(
+                "date", subset=["outcome"]
+            )
+            plot = _exceptions(dated, [*colours.values()])
             caption = "Outcomes in grey, and minus the VaR. Each dot below marks an exception."
             blocks.append(Charts([Chart(caption, plot)], 1, colours))
     if len(tables) > MAX_CHARTED:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from distsig.cube.grid import format_span
 from distsig.cube.schema import check_cube, labelled_assets
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.calendar import native_step, sample
 from distsig.io.display import Table, figure
+from distsig.io.histories.ragged import by_calendar
 from distsig.io.remarks import remarks_on
 from distsig.report.assessment import describe_layout
 
@@ -34,32 +35,53 @@ def _yearly(
 
 
 def describe_history(history: xr.DataArray) -> dict[str, Any]:
-    """A history's assets, span and step as plain values."""
+    """A history's assets, span and step as plain values. `spans` has each asset's own."""
     assets, kinds = labelled_assets(history)
-    dates, notes, step = history.indexes["date"], list(history.attrs["notes"]), None
-    sizes = {key: dict.fromkeys(assets) for key in _YEARLY}
-    try:
-        size = native_step(dates)
-        step = format_span(size)
-        sampled = sample(history, size)
-        notes += sampled.gap_note()
-        whole = np.diff(sampled.ticks) == 1
-        sizes = _yearly(sampled.values[:-1][whole], sampled.values[1:][whole], assets, kinds, size)
-    except InputError as error:  # it can be read, though not fitted or tested as it stands
-        notes.append(str(error))
+    notes, spans = list(history.attrs["notes"]), dict[str, dict[str, Any]]()
+    facts: dict[str, Any] = {key: dict.fromkeys(assets) for key in ("first", "last", *_YEARLY)}
+    groups = by_calendar(history)
+    for group in groups:
+        own, said = _describe_calendar(group)
+        for key, by_asset in facts.items():
+            by_asset |= own.pop(key, {})
+        names = group["asset"].values.tolist()
+        spans |= dict.fromkeys(names, own)
+        notes += [f"For {listing(names)}: " * (len(groups) > 1) + note for note in said]
+    dates, steps = history.indexes["date"], {span["step"] for span in spans.values()}
     return {
         "type": "history",
         "assets": list(assets),
         "kinds": dict(zip(assets, kinds, strict=True)),
         "observations": len(dates),
-        "step": step,
+        "step": steps.pop() if len(steps) == 1 else None,
+        "start": f"{dates[0]:%Y-%m-%d}",
+        "end": f"{dates[-1]:%Y-%m-%d}",
+        "spans": {asset: spans[asset] for asset in assets},
+        **facts,
+        "notes": notes,
+    }
+
+
+def _describe_calendar(history: xr.DataArray) -> tuple[dict[str, Any], list[str]]:
+    """Return the facts about series that share their dates, and notes on those dates."""
+    (assets, kinds), dates = labelled_assets(history), history.indexes["date"]
+    facts: dict[str, Any] = {
+        "observations": len(dates),
+        "step": None,
         "start": f"{dates[0]:%Y-%m-%d}",
         "end": f"{dates[-1]:%Y-%m-%d}",
         "first": dict(zip(assets, history.values[0].tolist(), strict=True)),
         "last": dict(zip(assets, history.values[-1].tolist(), strict=True)),
-        **sizes,
-        "notes": notes,
     }
+    try:
+        size = native_step(dates)
+        facts["step"] = format_span(size)
+        sampled = sample(history, size)
+    except InputError as error:  # it can be read, though not fitted or tested as it stands
+        return facts, [str(error)]
+    whole = np.diff(sampled.ticks) == 1
+    facts |= _yearly(sampled.values[:-1][whole], sampled.values[1:][whole], assets, kinds, size)
+    return facts, sampled.gap_note()
 
 
 def describe_scenarios(cube: xr.DataArray) -> dict[str, Any]:
@@ -101,12 +123,21 @@ def summary_text(facts: dict[str, Any]) -> str:
         if facts["model"] is not None:
             head += f"\nModel: {facts['model']}, seed {facts['seed']}"
         columns = ["first"]
+    spans = facts.get("spans", {})
+    ragged = any(span["observations"] < facts["observations"] for span in spans.values())
     rows = [
         [
-            *(asset, kind, *(f"{facts[column][asset]:.8g}" for column in columns)),
+            *(asset, kind),
+            *(
+                (spans[asset]["start"], spans[asset]["end"], f"{spans[asset]['observations']:,}")
+                if ragged
+                else ()
+            ),
+            *(f"{facts[column][asset]:.8g}" for column in columns),
             *(_spelt(facts[key][asset], kind) for key in _YEARLY),
         ]
         for asset, kind in facts["kinds"].items()
     ]
-    table = Table(["asset", "kind", *columns, *_YEARLY.values()], rows, labels=2)
+    header = ["asset", "kind", *["from", "to", "dates"] * ragged, *columns, *_YEARLY.values()]
+    table = Table(header, rows, labels=2)
     return "\n".join([head, "", str(table), "", *(f"- {note}" for note in facts["notes"])]).rstrip()

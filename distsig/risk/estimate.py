@@ -16,6 +16,7 @@ from distsig.cube.execute import map_tasks
 from distsig.cube.grid import DAY, format_span, parse_span, steps_in
 from distsig.errors import DistsigWarning
 from distsig.io.display import loss_style, percent
+from distsig.io.histories.remarks import shortened
 from distsig.risk.estimate_result import RiskEstimate
 from distsig.risk.estimators import FITS, Fit, bootstrap, losses_of
 from distsig.risk.filtered import Filter
@@ -24,7 +25,7 @@ from distsig.risk.methods import chosen_methods, fewest_returns, sampler_from
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.sampler import Chain, Sampler, diagnose, mixing_caution
 from distsig.risk.request import Levels, Weights, confidence_levels
-from distsig.risk.returns import Observed, Returns
+from distsig.risk.returns import Observed, Returns, Subjects
 from distsig.risk.tails import MEASURES, Tails
 
 _THIN_TAIL = 5
@@ -49,14 +50,15 @@ def estimate_risk(
     Parameters
     ----------
     history
-        Anything that `read_history` takes.
+        Anything that `read_history` takes. Each series is measured on all its own dates.
     methods
         Of ``"historical"``, ``"normal"``, ``"student-t"``, ``"fhs"`` (filtered historical
         simulation), ``"mu-ppm"`` and ``"sigma-ppm"``.
     levels
         Confidence levels, such as 0.99.
     horizons
-        By default the history's step, and ten days too if it has 1,000 daily returns.
+        By default the history's step, and ten days too if it has 1,000 daily returns. Periods
+        longer than a step start on every date, and the intervals allow for their overlap.
     window
         Use only the last stretch: a span, or a number of returns.
     weights
@@ -72,7 +74,7 @@ def estimate_risk(
     >>> estimate.measures[["horizon", "observations", "value_at_risk"]].round(4)
       horizon  observations  value_at_risk
     0      1d          1000         0.0271
-    1     10d           100         0.0504
+    1     10d           991         0.0822
     """
     return plan_estimate(
         history,
@@ -98,12 +100,16 @@ class _Found:
 
 @dataclass(frozen=True)
 class _Question:
-    """`returns` are over the horizon, but for filtered simulation over one of its `steps`."""
+    """`returns` are over the horizon, but for filtered simulation over one of its `steps`.
+
+    They may overlap; `separate` counts those that do not.
+    """
 
     method: str
     horizon: str
     steps: int
     returns: Returns
+    separate: int
 
 
 @dataclass(frozen=True)
@@ -132,9 +138,12 @@ class _Work:
 
         best = fit(sample)
         if isinstance(best.law, Empirical) and (method == "historical" or question.steps == 1):
-            figures = Tails(len(sample), self.levels, self.confidence).of_sample(best.law.outcomes)
+            ranks = Tails(question.separate, self.levels, self.confidence)
+            measure = ranks.of_overlapping if question.separate < len(sample) else ranks.of_sample
+            figures = measure(best.law.outcomes)
         else:
-            figures = self._bracket(losses_of(best.law, tails), bootstrap(fit, sample, tails, rng))
+            draws = bootstrap(fit, sample, question.separate, tails, rng)
+            figures = self._bracket(losses_of(best.law, tails), draws)
         return _Found(figures, best.parameters, best.doubt)
 
     def _bracket(self, best: Floats, draws: Floats) -> dict[str, Floats]:
@@ -173,8 +182,27 @@ def plan_estimate(
     **sampling: Any,
 ) -> Callable[[], RiskEstimate]:
     """Check the request now, and return the work that answers it."""
-    names, observed = chosen_methods(methods), Observed(history, weights=weights, window=window)
-    single = observed.returns()
+    names, chosen = chosen_methods(methods), tuple(confidence_levels(levels))
+    ask = partial(_questions, methods=names, horizons=horizons, level=max(chosen))
+    subjects = Subjects.of(history, ask, weights=weights, window=window)
+    work = _Work(
+        [question for questions, _ in subjects.work for question in questions],
+        chosen,
+        probability("confidence", confidence),
+        whole_number("seed", seed, minimum=0),
+        sampler_from(sampling, names),
+    )
+    settings = {**subjects.settings, "confidence": work.confidence, "seed": work.seed}
+    if set(names) & set(MODELS):
+        settings |= work.sampler.to_dict()
+    cautions = [*subjects.cautions, *(text for _, texts in subjects.work for text in texts)]
+    return partial(_run, work, settings, cautions, subjects.notes)
+
+
+def _questions(
+    observed: Observed, *, methods: list[str], horizons: str | Sequence[str] | None, level: float
+) -> tuple[list[_Question], list[str]]:
+    """Return what is asked of one series or portfolio, and any cautions about its periods."""
     if horizons is None:
         has_ten = observed.step == DAY and len(observed.returns(10)[0]) >= _TEN_DAY_PERIODS
         horizons = [format_span(observed.step)] + ["10d"] * has_ten
@@ -182,50 +210,32 @@ def plan_estimate(
         steps_in(parse_span(span, "horizon"), observed.step, "horizon"): str(span)
         for span in several(horizons, "horizon")
     }
-    by_steps = {steps: observed.returns(steps) for steps in spans}
-    questions = [
-        _Question(
-            name,
-            span,
-            steps,
-            (each if name == "fhs" else by_steps[steps][i]).require(fewest_returns(name)),
-        )
-        for i, each in enumerate(single)
-        for steps, span in spans.items()
-        for name in names
-    ]
-    work = _Work(
-        questions,
-        tuple(confidence_levels(levels)),
-        probability("confidence", confidence),
-        whole_number("seed", seed, minimum=0),
-        sampler_from(sampling, names),
-    )
-    settings = {**observed.describe(), "confidence": work.confidence, "seed": work.seed}
-    if set(names) & set(MODELS):
-        settings |= work.sampler.to_dict()
-    cautions = [
-        caution
-        for steps in spans
-        if steps > 1 and names != ["fhs"]
-        for pair in zip(by_steps[steps], observed.returns(steps, overlapping=True), strict=True)
-        for caution in _split_losses(*pair, spans[steps], max(work.levels))
-    ]
-    return partial(_run, work, settings, observed.cautions + cautions, observed.notes)
+    questions, cautions, (single,) = [], [], observed.returns()
+    for steps, span in spans.items():
+        (apart,), (every,) = observed.returns(steps), observed.returns(steps, overlapping=True)
+        for method in methods:
+            separate = (single if method == "fhs" else apart).require(fewest_returns(method))
+            # The likelihood of a partition model needs independent returns.
+            returns = separate if method == "fhs" or method in MODELS else every
+            questions.append(_Question(method, span, steps, returns, len(separate)))
+        if steps > 1 and set(methods) & set(MODELS):
+            cautions += _split_losses(apart, every, span, level)
+    return questions, cautions
 
 
 def _split_losses(apart: Returns, every: Returns, horizon: str, level: float) -> list[str]:
-    """A caution, if the edges of the periods happen to cut the history's large losses in two."""
+    """Return a caution if the large losses depend much on where separate periods begin."""
     kept, whole = (
         -Empirical(np.sort(each.values)).quantile(tail_sizes([level]))[0] for each in (apart, every)
     )
     style = loss_style(apart.kind)
     text = (
-        f"{apart.asset} at {horizon}: the historical {percent(level)} VaR is {kept:{style}} over "
-        f"these periods, but {whole:{style}} over periods that start on every date. All methods "
-        "but fhs rest on the former, and may be too low."
+        f"{apart.asset} at {horizon}: the partition models rest on periods that do not overlap, "
+        f"whose {percent(level)} VaR is {kept:{style}}, against {whole:{style}} over periods that "
+        f"start on every date. Their figures may be too {'low' if kept < whole else 'high'}, and "
+        "may swing from one date to the next."
     )
-    return [text] * bool(whole > _OVERLAP_MARGIN * max(kept, 0))
+    return [text] * bool(max(kept, whole) > _OVERLAP_MARGIN * max(min(kept, whole), 0))
 
 
 def _run(
@@ -245,13 +255,6 @@ def _run(
         if found.doubt:
             cautions.append(f"{subject}: {found.doubt}")
             warnings.warn(cautions[-1], DistsigWarning, stacklevel=3)
-        thinnest = len(returns) * tail_sizes(work.levels).min()
-        if question.method in ("historical", "fhs") and thinnest < _THIN_TAIL:
-            cautions.append(
-                f"{subject}: the tail holds only {thinnest:.3g} of {len(returns):,} returns."
-            )
-            if thinnest < 1:
-                warnings.warn(cautions[-1], DistsigWarning, stacklevel=3)
         rows += [
             {
                 "asset": returns.asset,
@@ -266,4 +269,26 @@ def _run(
             }
             for k, level in enumerate(work.levels)
         ]
-    return RiskEstimate.of(pd.DataFrame(rows), settings, cautions, notes)
+    return RiskEstimate.of(pd.DataFrame(rows), settings, cautions + _thin_tails(work), notes)
+
+
+def _thin_tails(work: _Work) -> list[str]:
+    """Return a caution for each method and horizon whose tail holds few returns, for any asset."""
+    tail = tail_sizes(work.levels).min()
+    thin: dict[tuple[str, str], list[_Question]] = {}
+    for each in work.questions:
+        if each.method in ("historical", "fhs") and each.separate * tail < _THIN_TAIL:
+            thin.setdefault((each.method, each.horizon), []).append(each)
+    cautions = []
+    for (method, horizon), questions in thin.items():
+        worst = min(questions, key=lambda each: each.separate)
+        apart = " that do not overlap" * (worst.separate < len(worst.returns))
+        whose = f" for {worst.returns.asset}" * any(q.separate > worst.separate for q in questions)
+        cautions.append(
+            f"{shortened([each.returns.asset for each in questions])}, {method} at {horizon}: the "
+            f"tail holds only {worst.separate * tail:.3g} of {worst.separate:,} returns{apart}"
+            f"{whose}."
+        )
+        if worst.separate * tail < 1:
+            warnings.warn(cautions[-1], DistsigWarning, stacklevel=4)
+    return cautions

@@ -47,8 +47,12 @@ class RiskEstimate(Result):
         return cls(rows, settings, tuple(cautions), tuple(notes))
 
     def to_frame(self) -> pd.DataFrame:
-        """The measures, with the history's last `date`."""
-        return self.measures.assign(date=self.settings["end"])
+        """The measures, with the last `date` of each asset's history."""
+        ends = [self._span(asset)["end"] for asset in self.measures["asset"]]
+        return self.measures.assign(date=ends)
+
+    def _span(self, asset: str) -> dict[str, Any]:
+        return dict(self.settings.get("spans", {}).get(asset, self.settings))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `save` writes them to JSON."""
@@ -80,7 +84,8 @@ class RiskEstimate(Result):
                 for row in rows.to_dict("records")
             ]
             table = Table(header + ["to √t rule"] * self._scaled, cells, 2)
-            found[asset, level] = [Heading(f"{asset} at {percent(level)}"), table]
+            own = ", from {start} to {end}".format(**self._span(asset)) * ("spans" in self.settings)
+            found[asset, level] = [Heading(f"{asset} at {percent(level)}{own}"), table]
         return found
 
     def _closing(self) -> list[Block]:

@@ -90,8 +90,8 @@ def losses_of(law: Law, tails: Floats) -> Floats:
 
 
 def bootstrap(
-    fit: Callable[[Floats], Fit], sample: Floats, tails: Floats, rng: np.random.Generator
+    fit: Callable[[Floats], Fit], sample: Floats, size: int, tails: Floats, rng: np.random.Generator
 ) -> Floats:
-    """VaR and ES from each of `RESAMPLES` resamples, as (resample, 2, tail)."""
-    resamples = (rng.choice(sample, len(sample)) for _ in range(RESAMPLES))
+    """VaR and ES from each of `RESAMPLES` resamples of this size, as (resample, 2, tail)."""
+    resamples = (rng.choice(sample, size) for _ in range(RESAMPLES))
     return np.array([losses_of(fit(each).law, tails) for each in resamples])

@@ -13,7 +13,7 @@ from distsig.cube.execute import map_tasks
 from distsig.errors import DistsigWarning, InputError, listing
 from distsig.risk.outliers_result import AssetOutliers, OutlierResult
 from distsig.risk.outliers_search import Yardstick, best_partition, posterior_means
-from distsig.risk.returns import Observed, Returns
+from distsig.risk.returns import Observed, Returns, Subjects
 
 THRESHOLD = 5.0
 _FEWEST_RETURNS = 30
@@ -61,10 +61,12 @@ def plan_outliers(
         raise InputError(
             f"threshold counts standard deviations and must be from 3 to 50, not {threshold:g}."
         )
-    observed = Observed(history, window=window)
-    series = [each.require(_FEWEST_RETURNS) for each in observed.returns()]
-    measured = [(each, Yardstick.of(each.values, threshold)) for each in series]
-    return partial(_search, measured, threshold, seed, observed)
+
+    def measure(observed: Observed) -> tuple[Returns, Yardstick]:
+        returns = observed.returns()[0].require(_FEWEST_RETURNS)
+        return returns, Yardstick.of(returns.values, threshold)
+
+    return partial(_search, Subjects.of(history, measure, window=window), threshold, seed)
 
 
 def _chain(shared: tuple[Measured, int], task: tuple[int, int]) -> Floats:
@@ -74,7 +76,10 @@ def _chain(shared: tuple[Measured, int], task: tuple[int, int]) -> Floats:
     return posterior_means(yardstick.capped(returns.values), stream, index)
 
 
-def _search(measured: Measured, threshold: float, seed: int, observed: Observed) -> OutlierResult:
+def _search(
+    subjects: Subjects[tuple[Returns, Yardstick]], threshold: float, seed: int
+) -> OutlierResult:
+    measured = subjects.work
     scores = [yardstick.capped(returns.values) for returns, yardstick in measured]
     suspect = [asset for asset, each in enumerate(scores) if np.abs(each).max() >= threshold]
     tasks = [(asset, index) for asset in suspect for index in range(_CHAINS)]
@@ -102,4 +107,4 @@ def _search(measured: Measured, threshold: float, seed: int, observed: Observed)
         assets[returns.asset] = AssetOutliers(returns, yardstick, apart)
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=3)
-    return OutlierResult(assets, threshold, seed, observed.cautions + cautions, observed.notes)
+    return OutlierResult(assets, threshold, seed, subjects.cautions + cautions, subjects.notes)

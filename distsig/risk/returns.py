@@ -1,23 +1,30 @@
 """A history as the series of returns that risk is estimated from."""
 
 import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.cube.schema import labelled_assets
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
 from distsig.io.calendar import native_step, sample
-from distsig.io.history import read_history
-from distsig.io.remarks import remarks_on
+from distsig.io.histories.ragged import bridge_holidays, by_series, is_daily, prepare_each
+from distsig.io.history import joined_history, read_history, whole_history
+from distsig.io.remarks import as_texts, remarks_on, with_remarks
 from distsig.risk.request import PORTFOLIO, Weights, portfolio_shares
+
+T = TypeVar("T")
+_SHARED_DATES = "A portfolio can be measured only while all its holdings have a price."
+_COSTLY_START = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,20 +69,22 @@ class Returns:
 
 
 class Observed:
-    """A history on its own step, cut to its last `window`, with a portfolio if weights are given.
+    """Series that share their dates, on their own step and cut to their last `window`.
 
-    A portfolio is brought back to its weights at the start of each period.
+    With `shares` of those series, it stands for a portfolio that is brought back to them at the
+    start of each period.
     """
 
     def __init__(
-        self, history: Any, *, weights: Weights | None = None, window: str | int | None = None
+        self, history: Any, *, shares: Floats | None = None, window: str | int | None = None
     ) -> None:
-        history = read_history(history)
+        if not isinstance(history, xr.DataArray):
+            history = read_history(history)
         self._assets, self._kinds = labelled_assets(history)
+        self.shares = shares
+        self.name = self._assets[0] if shares is None else PORTFOLIO
         self.step = native_step(history.indexes["date"])
         sampled = sample(history, self.step)
-        self.cautions, self.notes = remarks_on(history)
-        self.notes += sampled.notes()
         first = 0
         if window is not None:
             count, steps = self.steps(window, "window"), np.flatnonzero(np.diff(sampled.ticks) == 1)
@@ -91,16 +100,13 @@ class Observed:
             ticks=sampled.ticks[first:],
             values=sampled.values[first:],
         )
-        self.shares = None
-        if weights is not None:
-            self.shares = portfolio_shares(weights, self._assets, self._kinds, "history has")
+        self.cautions = self._sampled.gap_note()
+        self.notes = [note for note in self._sampled.notes() if note not in self.cautions]
 
-    def describe(self) -> dict[str, Any]:
-        """The dates, the step and the weights, as plain values."""
-        dates, shares = self._sampled.dates, self.shares
-        weights = None if shares is None else dict(zip(self._assets, shares.tolist(), strict=True))
-        span = {"start": f"{dates[0]:%Y-%m-%d}", "end": f"{dates[-1]:%Y-%m-%d}"}
-        return {**span, "step": format_span(self.step), "weights": weights}
+    def describe(self) -> dict[str, str]:
+        """Return the first and last dates and the step, as text."""
+        start, end = self._sampled.dates[[0, -1]].strftime("%Y-%m-%d")
+        return {"start": start, "end": end, "step": format_span(self.step)}
 
     def steps(self, span: str | int, name: str) -> int:
         """How many of the history's steps make a span. A bare number counts steps."""
@@ -124,3 +130,102 @@ class Observed:
             Returns(asset, kind, period, dates, np.ascontiguousarray(column))
             for asset, kind, column in zip(self._assets, self._kinds, changes.T, strict=True)
         ]
+
+
+@dataclass(frozen=True)
+class Subjects(Generic[T]):
+    """What an analysis of a history is about: each series on its own dates, or one portfolio.
+
+    `work` has what was prepared for each. `settings` describes the dates and the weights.
+    """
+
+    work: list[T]
+    settings: dict[str, Any]
+    cautions: list[str]
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        history: Any,
+        prepare: Callable[[Observed], T],
+        *,
+        weights: Weights | None = None,
+        window: str | int | None = None,
+    ) -> Self:
+        """Read a history, and call `prepare` on each of its series or else on the portfolio."""
+        history = whole_history(history, held_assets(weights))
+        shares = held = None
+        if weights is not None:
+            held = _weights_by_name(history, weights)
+            history = _holdings(history, [name for name, share in held.items() if share], window)
+            shares = np.array([share for share in held.values() if share])
+
+        def observe(part: xr.DataArray) -> tuple[Observed, T]:
+            observed = Observed(part, shares=shares, window=window)
+            return observed, prepare(observed)
+
+        found = prepare_each(by_series(history) if shares is None else [history], observe)
+        spans = {each.name: each.describe() for each, _ in found.work}
+        settings: dict[str, Any] = {
+            "start": min(span["start"] for span in spans.values()),
+            "end": max(span["end"] for span in spans.values()),
+            "step": format_span(min(each.step for each, _ in found.work)),
+            "weights": held,
+        }
+        cautions, notes = remarks_on(history)
+        if len({tuple(span.values()) for span in spans.values()}) > 1:
+            settings["spans"] = spans
+        if found.left_out:
+            settings["left_out"] = found.left_out
+        cautions += _of_whom({each.name: each.cautions for each, _ in found.work})
+        notes += _of_whom({each.name: each.notes for each, _ in found.work})
+        return cls([work for _, work in found.work], settings, cautions + found.cautions, notes)
+
+
+def _of_whom(said: Mapping[str, list[str]]) -> list[str]:
+    """Return each sentence once, with the series that it is about unless that is all of them."""
+    owners: dict[str, list[str]] = {}
+    for name, texts in said.items():
+        for text in texts:
+            owners.setdefault(text, []).append(name)
+    return [
+        text if len(names) == len(said) else f"For {listing(names)}: {text}"
+        for text, names in owners.items()
+    ]
+
+
+def held_assets(weights: Weights | None) -> list[str] | None:
+    """Return the names that have a weight other than 0, if the weights go by name."""
+    if isinstance(weights, Mapping | pd.Series):
+        return [str(name) for name, weight in weights.items() if weight != 0]
+    return None
+
+
+def _weights_by_name(history: xr.DataArray, weights: Weights) -> dict[str, float]:
+    """Return a weight for every asset of the source, including those that were not read."""
+    assets, kinds = labelled_assets(history)
+    held = held_assets(weights)
+    unread = [] if held is None else as_texts(history.attrs.get("left_out"))
+    if short := [name for name in held or () if name in unread]:
+        raise InputError(f"{listing(short)} is held, but has no prices on these dates.")
+    names = [*assets, *unread]
+    shares = portfolio_shares(weights, names, [*kinds, *["price"] * len(unread)], "history has")
+    return dict(zip(names, shares.tolist(), strict=True))
+
+
+def _holdings(history: xr.DataArray, held: list[str], window: str | int | None) -> xr.DataArray:
+    """Return the prices of what is held, on the dates when the portfolio can be valued."""
+    history = history.sel(asset=held).dropna("date", how="all")
+    if is_daily(history):
+        dates, starts = history.indexes["date"], (~np.isnan(history.values)).argmax(axis=0)
+        history, cautions = bridge_holidays(history)
+        if window is None and starts.max() > _COSTLY_START * len(dates):
+            cautions.append(
+                f"The portfolio's history begins on {dates[starts.max()]:%Y-%m-%d}, with that of "
+                f"{held[starts.argmax()]!r}, so {starts.max():,} earlier dates play no part."
+            )
+        if len(history.dropna("date")) > 1:  # or else the join says which series do not overlap
+            history = history[starts.max() :]
+        history = with_remarks(history, cautions, [])
+    return joined_history(history, _SHARED_DATES)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -97,6 +97,25 @@ class Tails:
             outcomes[:, None].copy(), *self.targets(np.zeros(1, np.int64), value[None])
         )
         return {k: v[0] for k, v in self.measures(value[None], deficit[None], sums).items()}
+
+    def of_overlapping(self, outcomes: Floats) -> dict[str, Floats]:
+        """`of_sample` for outcomes over periods that overlap, of which `count` are separate.
+
+        VaR and ES are those of all the outcomes. The intervals are those that `count` independent
+        outcomes of the same law would give: neighbouring periods share their large losses, so
+        counting each of them would make the intervals far too narrow.
+        """
+        found = replace(self, count=len(outcomes)).of_sample(outcomes)
+        # The jth of m independent outcomes lies on average at the quantile j / (m + 1).
+        shares = np.arange(1, self.count + 1) / (self.count + 1)
+        few = self.of_sample(np.quantile(outcomes, shares, method="weibull"))
+        loss, shortfall = found["value_at_risk"], found["expected_shortfall"]
+        return found | {
+            "var_low": np.minimum(few["var_low"], loss),
+            "var_high": np.maximum(few["var_high"], loss),
+            "es_low": np.minimum(few["es_low"], shortfall),
+            "es_high": few["es_high"] + (shortfall - few["expected_shortfall"]).clip(0),
+        }
 
     def contributions(self, sums: Floats) -> Floats:
         """Each part's mean loss over the tail, as (column, level, part).

@@ -26,8 +26,8 @@ class Comparison:
     @classmethod
     def of(cls, layout: Layout, history: Any, options: Options) -> Self:
         """Pair the assets and cut the history, or say why that cannot be done."""
-        reference, grid = Reference(history, layout.kinds), layout.grid
-        pairs = reference.pair(layout, options.assets)
+        reference, grid = Reference(history, layout, options.assets), layout.grid
+        pairs = reference.pairs
         step = reference.shared_step(grid.step)
         if options.step is not None:
             step *= steps_in(parse_span(options.step, "step"), step, "step")

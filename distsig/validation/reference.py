@@ -15,13 +15,17 @@ from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube, labelled_assets, matching
 from distsig.errors import InputError, listing, suggest
 from distsig.io.calendar import native_step, sample, shared_step
-from distsig.io.history import read_history
+from distsig.io.history import joined_history, whole_history
 from distsig.io.remarks import remarks_on
 from distsig.validation.options import Pairing
 from distsig.validation.windows import Cutting, Gather, choose_paths
 
 MIN_WINDOWS = 5
 MAX_OBSERVED_WINDOWS = 5000
+_SHARED_DATES = (
+    "Assets that are tested together use only the dates that they share. To use all the dates of "
+    "one, test it alone: --asset, or 'assets' in Python and jobs."
+)
 
 
 @dataclass(frozen=True)
@@ -45,17 +49,26 @@ class Observed:
 
 
 class Reference:
-    """What the scenarios are compared with."""
+    """What the scenarios are compared with. Columns that are not tested play no part.
 
-    def __init__(self, history: Any, kinds: Sequence[str]) -> None:
+    `pairs` has the history's column for each scenario asset that is tested.
+    """
+
+    def __init__(self, history: Any, scenarios: Layout, assets: Pairing | None) -> None:
         self._paths: Layout | None = None
         if isinstance(history, xr.DataArray) and "path" in history.dims:
             self._data, self._paths = check_cube(history)
         else:
             # A pandas object states no kind, so against levels alone it holds levels.
-            levels = isinstance(history, pd.Series | pd.DataFrame) and "price" not in kinds
-            self._data = read_history(history, kind="level" if levels else None)
+            levels = (
+                isinstance(history, pd.Series | pd.DataFrame) and "price" not in scenarios.kinds
+            )
+            needed = tested_columns(scenarios.assets, assets)
+            self._data = whole_history(history, needed, kind="level" if levels else None)
         self.assets, self.kinds = labelled_assets(self._data)
+        self.pairs = self._pair(scenarios, assets)
+        if self._paths is None:
+            self._data = joined_history(self._data, _SHARED_DATES)
 
     def shared_step(self, step: Fraction) -> Fraction:
         """The shortest step on which both sides can be sampled."""
@@ -63,7 +76,7 @@ class Reference:
             return common_step(self._paths.grid.step, step)
         return shared_step(native_step(self._data.indexes["date"]), step)
 
-    def pair(self, scenarios: Layout, assets: Pairing | None) -> dict[str, str]:
+    def _pair(self, scenarios: Layout, assets: Pairing | None) -> dict[str, str]:
         """The history's column for each scenario asset that is tested."""
         if isinstance(assets, Mapping):
             pairs = dict(assets)
@@ -117,12 +130,6 @@ class Reference:
         values = sampled.values[np.add.outer(starts, np.arange(steps + 1))]
         days = sampled.dates.strftime("%Y-%m-%d")
         cautions, notes = remarks_on(self._data)
-        idle = [name for i, name in enumerate(self.assets) if i not in cutting.positions]
-        if idle and any(note.startswith("Joined on") for note in notes):
-            notes.append(
-                f"The history keeps only dates that it shares with {listing(idle)}, although that "
-                "is not tested. Leave it out to use every date."
-            )
         return Observed(
             cutting.windows(values, tuple(range(len(cutting.kinds)))),
             1,
@@ -148,6 +155,13 @@ class Reference:
         labels = [f"path {path}, window {i + 1}" for path in paths for i in range(used)]
         windows = replace(cutting, positions=every).windows(values, every)
         return Observed(windows, len(paths), labels, None, notes, cautions)
+
+
+def tested_columns(scenario_assets: Sequence[str], assets: Pairing | None) -> list[str]:
+    """Return the names of the history's columns that a test with this pairing asks for."""
+    if isinstance(assets, Mapping):
+        return [str(column) for column in assets.values()]
+    return [assets] if isinstance(assets, str) else list(assets or scenario_assets)
 
 
 def _one_pass(gather: Gather) -> Analysis[list[NDArray[Any]]]:

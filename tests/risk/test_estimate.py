@@ -128,7 +128,7 @@ def test_normal_returns_follow_the_square_root_rule():
 
 
 def test_losses_that_the_periods_cut_in_two_are_pointed_out():
-    found = estimate_risk("example:sp500", methods="normal", window="1000d")
+    found = estimate_risk("example:sp500", methods="sigma-ppm", window="1000d", horizons="10d")
     assert "periods that start on every date" in found.cautions[0]
 
 

@@ -1,6 +1,8 @@
 """The contest's arguments, checked before any work."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ from distsig.forecast.contest.schedule import Schedule, training_end
 from distsig.forecast.contest.scores import LOSSES
 from distsig.forecast.contest.subject import Subject
 from distsig.forecast.shadowing.api import Shadowing
-from distsig.io.history import read_history
+from distsig.io.histories.ragged import Prepared, by_calendar, prepare_each
+from distsig.io.history import whole_history
 from distsig.io.track import Track
 
 _FEW_RETURNS = 5
@@ -119,36 +122,57 @@ def plan_forecast(
     seed = whole_number("seed", seed, minimum=0)
     if library is not None and not isinstance(library, Shadowing):
         library, tune = Shadowing(library), True
-    history = read_history(history, bars=True)
-    subjects, read = _subjects(history, measure, library)
-    cautions, notes = list(read.cautions), list(read.notes)
-    track = subjects[0].track
-    field = choose_field("default" if models is None else models, subjects, library=bool(library))
-
-    def steps(span: Any, name: str) -> int:
-        return steps_in(parse_span(span, name), track.step, name)
-
-    if horizons is None:
-        horizons = "25d" if track.step == DAY else track.span(1)
-    spans = {steps(each, "horizon"): str(each) for each in several(horizons, "horizon")}
-    if min(spans) < _FEW_RETURNS and any(each.measure == "close" for each in subjects):
-        cautions.append(
-            f"Over {spans[min(spans)]}, the volatility of so few returns is on average below their "
-            "standard deviation: by a fifth or more for one return. Do not turn it into a VaR."
-        )
-    recipe = Recipe.of(track, signature_windows, depth, transform)
-    memory, seen = recipe.memory, None
+    history = whole_history(history, bars=True)
     if library is not None:
-        library._room(max(spans))
-        memory, seen = max(memory, library._embedding.memory), library._fitted_until
-    split = training_end(track, train_until, seen)
-    every = None if refit is None else steps(refit, "refit")
-    schedule = Schedule.of(track, spans, memory, split, score_until, folds, every)
-    _check_movement(subjects, schedule, spans)
-    if WALKER in field.names and WALKER not in field.named:
-        field = _without_needless_walk(field, schedule, recipe, min(spans), notes)
-    fits = Fits({each.track.asset: each for each in subjects}, field.fitted, recipe, schedule, seed)
-    return Contest(fits, field, spans, library, tune, score, confidence, cautions, notes).run
+        history = history.sel(asset=[library._track(history).asset])
+
+    def prepare(calendar: xr.DataArray) -> Contest:
+        subjects, read = _subjects(calendar, measure, library)
+        cautions, notes = list(read.cautions), list(read.notes)
+        track = subjects[0].track
+        field = choose_field(
+            "default" if models is None else models, subjects, library=bool(library)
+        )
+
+        def steps(span: Any, name: str) -> int:
+            return steps_in(parse_span(span, name), track.step, name)
+
+        usual = "25d" if track.step == DAY else track.span(1)
+        asked = several(usual if horizons is None else horizons, "horizon")
+        spans = {steps(each, "horizon"): str(each) for each in asked}
+        if min(spans) < _FEW_RETURNS and any(each.measure == "close" for each in subjects):
+            cautions.append(
+                f"Over {spans[min(spans)]}, the volatility of so few returns is on average below "
+                "their standard deviation: by a fifth or more for one return. Do not turn it into "
+                "a VaR."
+            )
+        recipe = Recipe.of(track, signature_windows, depth, transform)
+        memory, seen = recipe.memory, None
+        if library is not None:
+            library._room(max(spans))
+            memory, seen = max(memory, library._embedding.memory), library._fitted_until
+        split = training_end(track, train_until, seen)
+        every = None if refit is None else steps(refit, "refit")
+        schedule = Schedule.of(track, spans, memory, split, score_until, folds, every)
+        _check_movement(subjects, schedule, spans)
+        if WALKER in field.names and WALKER not in field.named:
+            field = _without_needless_walk(field, schedule, recipe, min(spans), notes)
+        fits = Fits(
+            {each.track.asset: each for each in subjects}, field.fitted, recipe, schedule, seed
+        )
+        return Contest(fits, field, spans, library, tune, score, confidence, cautions, notes)
+
+    contests = prepare_each(by_calendar(history), prepare)
+    return partial(_run_all, contests, history["asset"].values.tolist())
+
+
+def _run_all(contests: Prepared[Contest], assets: list[str]) -> ForecastResult:
+    """Run the contest of each group of assets that share their dates, and merge the results."""
+    result = ForecastResult.merged([each.run() for each in contests.work], assets)
+    settings = (
+        result.settings | {"left_out": contests.left_out} if contests.left_out else result.settings
+    )
+    return replace(result, settings=settings, cautions=[*result.cautions, *contests.cautions])
 
 
 def _subjects(

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from distsig.io.display import Block, Heading, Remark, Table, figure, interval, percent, remarks
+from distsig.io.histories.remarks import shortened
 from distsig.io.results import Result, records
 
 COLUMNS = (
@@ -39,9 +40,36 @@ class ForecastResult(Result):
     cautions: list[str]
     notes: list[str]
 
+    @classmethod
+    def merged(cls, results: list["ForecastResult"], assets: list[str]) -> "ForecastResult":
+        """Return one result from those of assets with different dates, in the order of `assets`."""
+        if len(results) == 1:
+            return results[0]
+        board = pd.concat([each.leaderboard for each in results])
+        board = board.sort_values("asset", key=lambda names: names.map(assets.index), kind="stable")
+        forecasts = xr.concat([each.forecasts for each in results], "asset", join="outer")
+        starts = {
+            asset: each.settings["train_until"]
+            for each in results
+            for asset in each.leaderboard["asset"]
+        }
+        return cls(
+            board.reset_index(drop=True),
+            forecasts.sel(asset=board["asset"].unique(), horizon=board["horizon"].unique()),
+            results[0].settings | {"train_until": min(starts.values()), "scored_after": starts},
+            {},
+            list(dict.fromkeys(text for each in results for text in each.cautions)),
+            list(dict.fromkeys(text for each in results for text in each.notes)),
+        )
+
+    def _last_dates(self) -> dict[str, str]:
+        """Return the date from which each asset's forecast looks ahead."""
+        known = self.forecasts["forecast"].notnull().any(["model", "horizon"]).to_pandas()
+        return {asset: f"{row[::-1].idxmax():%Y-%m-%d}" for asset, row in known.iterrows()}
+
     @property
     def date(self) -> str:
-        """The history's last date, from which each `forecast` looks ahead."""
+        """The history's last date. A `forecast` looks ahead from there, or from its series' end."""
         return f"{self.forecasts.indexes['date'][-1]:%Y-%m-%d}"
 
     @property
@@ -61,7 +89,8 @@ class ForecastResult(Result):
         """The leaderboard, with the forecasts' `date` and a mark on the rows of the `outlook`."""
         keys = ["asset", "horizon", "model"]
         chosen = self.leaderboard.set_index(keys).index.isin(self.outlook.set_index(keys).index)
-        return self.leaderboard.assign(date=self.date, outlook=chosen)
+        dates = self.leaderboard["asset"].map(self._last_dates())
+        return self.leaderboard.assign(date=dates, outlook=chosen)
 
     def _forecast_table(self) -> pd.DataFrame:
         table = self.forecasts.reset_coords(drop=True).to_dataframe(
@@ -71,6 +100,7 @@ class ForecastResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         assets = self.forecasts["measure"].to_dataframe("_")[["kind", "measure"]].reset_index()
+        assets["date"] = assets["asset"].map(self._last_dates())
         return {
             "date": self.date,
             "assets": records(assets),
@@ -90,11 +120,12 @@ class ForecastResult(Result):
         return ".1%" if self.forecasts["kind"].sel(asset=asset) == "price" else ".4g"
 
     def _opening(self) -> list[Block]:
-        rows = []
+        rows, dates = [], self._last_dates()
         for asset, horizon, model, forecast, low, high in self.outlook.itertuples(index=False):
             style = self._style(asset)
             figures = figure(forecast, style), interval(low, high, style)
-            rows.append([asset, horizon, model, *figures])
+            name = asset if dates[asset] == self.date else f"{asset} (from {dates[asset]})"
+            rows.append([name, horizon, model, *figures])
         header = ["Asset", "Horizon", "Model", "Forecast", self._interval]
         return [Heading(f"Annual volatility from {self.date}"), Table(header, rows, 3)]
 
@@ -144,10 +175,13 @@ class ForecastResult(Result):
         refits = f"every {used['refit']}" if used["refit"] else f"for each of {used['folds']} folds"
         fitted = "fitted once" if used["folds"] == 1 else f"fitted anew {refits}"
         loss = "QLIKE" if used["score"] == "qlike" else "squared error"
+        own = [f"{day} for {asset}" for asset, day in used.get("scored_after", {}).items()]
+        start = shortened(own) if len({*used.get("scored_after", {}).values()}) > 1 else None
         key = Remark(
-            f"Dates after {used['train_until']} are scored, with models {fitted}. They are ranked "
-            f"by {loss}. Those in the {percent(used['confidence'])} model confidence set cannot be "
-            "told from the best. DM is above 0 for a model that beats HAR; the p-value is DM's. "
+            f"Dates after {start or used['train_until']} are scored, with models {fitted}. They "
+            f"are ranked by {loss}. Those in the {percent(used['confidence'])} model confidence "
+            "set cannot be told from the best. DM is above 0 for a model that beats HAR; the "
+            "p-value is DM's. "
             "R² is 0 for the mean of the scored dates, which no forecaster could know."
         )
         return [key, *remarks(self.cautions, [*self._on_shadowing(), *self.notes])]

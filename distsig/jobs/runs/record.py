@@ -99,7 +99,7 @@ def history_record(history: xr.DataArray) -> dict[str, Any]:
         "assets": list(assets),
         "kinds": list(kinds),
         "dates": history.indexes["date"].strftime("%Y-%m-%d").tolist(),
-        "values": history.values.T.tolist(),
+        "values": [[None if np.isnan(x) else x for x in row] for row in history.values.T.tolist()],
     }
 
 

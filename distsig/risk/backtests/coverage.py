@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-BASEL_PERIODS = 250
+BASEL_LEVEL, BASEL_PERIODS = 0.99, 250
 _TIE = 1e-9
 _NEGLIGIBLE = 1e-14
 
@@ -87,7 +87,9 @@ def coverage_tests(exceeded: NDArray[np.bool_], tail: float) -> dict[str, float]
 
 
 def traffic_light(exceptions: int, periods: int, tail: float) -> str:
-    """Basel's zone: amber from the 95th percentile of the count, and red from the 99.99th.
+    """Return amber from the 95th percentile of the count of exceptions, and red from the 99.99th.
+
+    At 99% over 250 periods these are Basel's zones.
 
     >>> [traffic_light(count, 250, 0.01) for count in (4, 5, 9, 10)]
     ['green', 'amber', 'amber', 'red']

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from distsig.core.arrays import Floats
 from distsig.core.checks import whole_number
 from distsig.cube.execute import map_tasks
-from distsig.errors import DistsigError, DistsigWarning, InputError
+from distsig.errors import DistsigError, DistsigWarning, InputError, listing
 from distsig.risk.backtests.coverage import BASEL_PERIODS
-from distsig.risk.backtests.result import BacktestResult, label_forecasts, score_forecasts
+from distsig.risk.backtests.result import BacktestResult, label_forecasts
 from distsig.risk.backtests.shortfall import REPLICATIONS, simulated_terms
 from distsig.risk.estimators import FITS, losses_of
 from distsig.risk.laws import Law, tail_sizes
@@ -22,7 +23,7 @@ from distsig.risk.methods import chosen_methods, fewest_returns, sampler_from
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.sampler import Sampler, diagnose, mixing_caution, posterior_law
 from distsig.risk.request import Levels, Weights, confidence_levels
-from distsig.risk.returns import Observed, Returns
+from distsig.risk.returns import Observed, Returns, Subjects
 
 _USUAL_WINDOW = 1000
 _USUAL_SAMPLING = {"chains": 2, "draws": 1500, "warmup": 300}
@@ -45,7 +46,7 @@ def backtest(
     Parameters
     ----------
     history
-        Anything that `read_history` takes.
+        Anything that `read_history` takes. Each series is tested on its own dates.
     methods
         As for `estimate_risk`. By default all but the two partition models, which are slower.
     levels
@@ -93,12 +94,12 @@ class _Batch:
 
 @dataclass(frozen=True)
 class _Work:
-    """Each of the `series` is the first window followed by the periods to forecast."""
+    """Each of the `series` is its first window followed by the periods to forecast."""
 
     series: list[Returns]
+    windows: list[int]
     methods: list[str]
     levels: list[float]
-    window: int
     seed: int
     sampler: Sampler
 
@@ -111,7 +112,7 @@ class _Work:
         )
         losses, terms, doubts = [], np.zeros((len(tails), REPLICATIONS)), []
         for period in item[2]:
-            past = returns[period : period + self.window].require(2)
+            past = returns[period : period + self.windows[item[0]]].require(2)
             subject = f"the window that ends on {past.dates[-1]:%Y-%m-%d}"
             try:
                 found, law, doubt = self._forecast(method, past, tails)
@@ -150,35 +151,41 @@ def plan_backtest(
     **sampling: Any,
 ) -> Callable[[], BacktestResult]:
     """Check the request now, and return the work that answers it."""
-    names, observed = chosen_methods(methods), Observed(history, weights=weights)
+    names = chosen_methods(methods)
     needed = max(map(fewest_returns, names))
-    series = [each.require(needed + 2) for each in observed.returns()]
-    length = None if window is None else observed.steps(window, "window")
-    if isinstance(periods, str) and periods != "all":
-        periods = observed.steps(periods, "periods")
-    length, count = _split(len(series[0]), length, periods, needed)
+
+    def cut(observed: Observed) -> tuple[Returns, int, int]:
+        returns = observed.returns()[0].require(needed + 2)
+        length = None if window is None else observed.steps(window, "window")
+        spelt = isinstance(periods, str) and periods != "all"
+        asked = observed.steps(str(periods), "periods") if spelt else periods
+        length, count = _split(len(returns), length, asked, needed)
+        return returns[-length - count :], length, count
+
+    subjects = Subjects.of(history, cut, weights=weights)
+    series, lengths, counts = map(list, zip(*subjects.work, strict=True))
     work = _Work(
-        [each[-length - count :] for each in series],
+        series,
+        lengths,
         names,
         confidence_levels(levels),
-        length,
         whole_number("seed", seed, minimum=0),
         sampler_from(sampling, names, **_USUAL_SAMPLING),
     )
-    if periods is None and count < BASEL_PERIODS:
-        observed.cautions.append(
-            f"The history leaves only {count} of the usual {BASEL_PERIODS} periods to test, after "
-            f"a window of {length:,} returns. So few can hide a poor forecast."
+    if periods is None and min(counts) < BASEL_PERIODS:
+        few = [s.asset for s, count in zip(series, counts, strict=True) if count < BASEL_PERIODS]
+        whose = f" of {listing(few)}" * (len(few) < len(series))
+        subjects.cautions.append(
+            f"The history{whose} leaves only {min(counts)} of the usual {BASEL_PERIODS} periods to "
+            f"test, after a window of {min(lengths):,} returns. So few can hide a poor forecast."
         )
-    settings = {
-        "window": length,
-        "periods": count,
-        "weights": observed.describe()["weights"],
-        "seed": work.seed,
-    }
+    settings = {"window": max(lengths), "periods": max(counts), "seed": work.seed}
+    settings |= {k: v for k, v in subjects.settings.items() if k in ("weights", "left_out")}
+    if len(set(lengths)) > 1:
+        settings["windows"] = {s.asset: length for s, length in zip(series, lengths, strict=True)}
     if set(names) & set(MODELS):
         settings |= work.sampler.to_dict()
-    return partial(_run, work, settings, observed)
+    return partial(_run, work, settings, subjects.cautions, subjects.notes)
 
 
 def _split(
@@ -206,44 +213,52 @@ def _split(
     return window, count
 
 
-def _run(work: _Work, settings: dict[str, Any], observed: Observed) -> BacktestResult:
-    count, first = settings["periods"], work.series[0]
+def _run(
+    work: _Work, settings: dict[str, Any], doubts_of_history: list[str], notes: list[str]
+) -> BacktestResult:
+    counts = [len(each) - window for each, window in zip(work.series, work.windows, strict=True)]
     pairs = list(np.ndindex(len(work.series), len(work.methods)))
-    size = math.ceil(count / _MOST_BATCHES)
-    runs = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    losses = np.empty((2, len(work.series), len(work.levels), len(work.methods), count))
-    terms = np.empty((*losses.shape[1:4], REPLICATIONS))
+    losses = [np.empty((2, 1, len(work.levels), len(work.methods), count)) for count in counts]
+    terms = np.empty((len(work.series), len(work.levels), len(work.methods), REPLICATIONS))
     cautions = []
     # A few series at a time, so that their simulated terms never fill the memory.
     for group in (pairs[i : i + 24] for i in range(0, len(pairs), 24)):
-        items = [(*pair, run) for pair in group for run in runs]
+        items = [(a, m, run) for a, m in group for run in _batches(counts[a])]
         found = iter(map_tasks(_Work.task, work, items, name="backtest", label="Backtest"))
         for a, m in group:
-            batches = [next(found) for _ in runs]
-            losses[:, a, :, m] = np.concatenate([each.losses for each in batches], axis=-1)
+            batches = [next(found) for _ in _batches(counts[a])]
+            losses[a][:, 0, :, m] = np.concatenate([each.losses for each in batches], axis=-1)
             terms[a, :, m] = sum(each.terms for each in batches)
             if doubts := [doubt for each in batches for doubt in each.doubts]:
                 subject = f"{work.series[a].asset}, {work.methods[m]}"
                 cautions.append(
-                    f"{subject}: {len(doubts):,} of {count:,} forecasts are in doubt, first in "
+                    f"{subject}: {len(doubts):,} of {counts[a]:,} forecasts are in doubt, first in "
                     f"{doubts[0]}"
                 )
-    if work.window * tail_sizes(work.levels).min() < 1 and {"historical", "fhs"} & {*work.methods}:
+    shortest = min(work.windows)
+    if shortest * tail_sizes(work.levels).min() < 1 and {"historical", "fhs"} & {*work.methods}:
         cautions.append(
-            f"A window of {work.window} returns is too short for the level {max(work.levels):g}: "
+            f"A window of {shortest} returns is too short for the level {max(work.levels):g}: "
             "historical and filtered forecasts are just the worst return in it."
         )
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=3)
-    forecasts = label_forecasts(
-        np.array([each.values[work.window :] for each in work.series]),
-        *losses,
-        asset=[each.asset for each in work.series],
-        kind=[each.kind for each in work.series],
-        level=work.levels,
-        method=work.methods,
-        date=first.dates[work.window :].values,
-    )
-    tests = score_forecasts(forecasts, terms)
-    remarks = (*observed.cautions, *cautions), tuple(observed.notes)
-    return BacktestResult(tests, forecasts, settings, *remarks)
+    by_asset = [
+        label_forecasts(
+            each.values[None, window:],
+            *own,
+            asset=[each.asset],
+            kind=[each.kind],
+            level=work.levels,
+            method=work.methods,
+            date=each.dates[window:].values,
+        )
+        for each, window, own in zip(work.series, work.windows, losses, strict=True)
+    ]
+    forecasts = xr.concat(by_asset, "asset", join="outer")
+    return BacktestResult.of(forecasts, terms, settings, [*doubts_of_history, *cautions], notes)
+
+
+def _batches(count: int) -> list[range]:
+    size = math.ceil(count / _MOST_BATCHES)
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from distsig.core.checks import one_of, whole_number
 from distsig.cube.execute import map_tasks
 from distsig.cube.grid import format_span, parse_span, steps_in
-from distsig.errors import DistsigWarning
+from distsig.errors import DistsigWarning, InputError
 from distsig.risk.ppm.gibbs import MODELS
 from distsig.risk.ppm.priors import PriorChoice
 from distsig.risk.ppm.sampler import MAX_R_HAT, MIN_ESS, Chain, Sampler, mixing_caution
 from distsig.risk.request import Levels, Weights, confidence_levels
-from distsig.risk.returns import Observed, Returns
+from distsig.risk.returns import Observed, Returns, Subjects
 from distsig.stats.chains import bulk_ess, r_hat
 
 _FEWEST_RETURNS = 20
@@ -94,24 +94,28 @@ def sample_ppm(
     one_of("method", method, MODELS)
     sampler = Sampler(prior, rule, draws, warmup, chains)
     seed, chosen = whole_number("seed", seed, minimum=0), confidence_levels(levels)
-    observed = Observed(history, weights=weights, window=window)
-    steps = (
-        1 if horizon is None else steps_in(parse_span(horizon, "horizon"), observed.step, "horizon")
-    )
-    series = [each.require(_FEWEST_RETURNS) for each in observed.returns(steps)]
+    span = None if horizon is None else parse_span(horizon, "horizon")
 
+    def returns_of(observed: Observed) -> Returns:
+        steps = 1 if span is None else steps_in(span, observed.step, "horizon")
+        return observed.returns(steps)[0].require(_FEWEST_RETURNS)
+
+    subjects = Subjects.of(history, returns_of, weights=weights, window=window)
+    series = subjects.work
+    if len({each.period for each in series}) > 1:
+        raise InputError("The series have different steps. Give a horizon that suits them all.")
     shared = sampler, method, series, 1 - np.array(chosen), seed
     tasks = list(np.ndindex(sampler.chains, len(series)))
     found = map_tasks(_chain, shared, tasks, name=f"gibbs-{method}", label="Sampling")
     posterior = _labelled(found, series, chosen)
 
-    cautions = list(observed.cautions)
+    cautions = list(subjects.cautions)
     for returns, r_hats, sizes in zip(series, posterior.r_hat, posterior.ess_bulk, strict=True):
         mixing = mixing_caution(r_hats.values.max(), sizes.values.min())
         for caution in filter(None, (sampler.prior_caution(returns), mixing)):
             cautions.append(f"{returns.asset}: {caution}")
             warnings.warn(cautions[-1], DistsigWarning, stacklevel=2)
-    notes = list(observed.notes)
+    notes = list(subjects.notes)
     for name in ("clusters", "largest_share"):
         by_asset = posterior[name].transpose("asset", ...).values
         if any(r_hat(each) > MAX_R_HAT or bulk_ess(each) < MIN_ESS for each in by_asset):
@@ -124,9 +128,9 @@ def sample_ppm(
         warmup=sampler.warmup,
         seed=str(seed),
         horizon=format_span(series[0].period),
-        returns=len(series[0]),
-        start=f"{series[0].dates[0]:%Y-%m-%d}",
-        end=f"{series[0].dates[-1]:%Y-%m-%d}",
+        returns=max(map(len, series)),
+        start=f"{min(each.dates[0] for each in series):%Y-%m-%d}",
+        end=f"{max(each.dates[-1] for each in series):%Y-%m-%d}",
         cautions=" ".join(cautions),
         notes=" ".join(notes),
     )
