@@ -6,7 +6,7 @@ known to be secret, and refuses a URL that holds one.
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from distsig.errors import HIDDEN, SECRET_WORDS, InputError, without_credentials
@@ -52,6 +52,12 @@ def conceal(settings: Any, name: str = "") -> None:
         _known.update(each for each in found if len(each) >= _SHORTEST)
 
 
+def _without(text: str, secrets: Iterable[str]) -> str:
+    for secret in sorted(secrets, key=len, reverse=True):
+        text = text.replace(secret, HIDDEN).replace(repr(secret)[1:-1], HIDDEN)
+    return text
+
+
 def redact(message: object) -> str:
     """A message without credentials in URLs, private keys, or the environment's secrets.
 
@@ -60,13 +66,21 @@ def redact(message: object) -> str:
     """
     named = {name: value for name, value in os.environ.items() if _SECRET_NAME.search(name)}
     conceal({name: value for name, value in named.items() if not os.access(value, os.F_OK)})
-    text = str(message)
-    for secret in sorted(_known, key=len, reverse=True):
-        text = text.replace(secret, HIDDEN).replace(repr(secret)[1:-1], HIDDEN)
-    return without_credentials(text)
+    return without_credentials(_without(str(message), _known))
 
 
-def cause(error: BaseException) -> str:
-    """Another library's error, fit to be quoted in one of ours."""
-    text = redact(getattr(error, "strerror", None) or error)
+def _texts_in(settings: object) -> list[str]:
+    if isinstance(settings, Mapping):
+        settings = list(settings.values())
+    if isinstance(settings, list | tuple):
+        return [text for each in settings for text in _texts_in(each)]
+    return [settings] if isinstance(settings, str) and len(settings) >= _SHORTEST else []
+
+
+def cause(error: BaseException, options: object = None) -> str:
+    """Another library's error, fit to be quoted in one of ours.
+
+    If the library was given a user's `options`, any text in them may be a credential.
+    """
+    text = _without(redact(getattr(error, "strerror", None) or error), _texts_in(options))
     return " ".join(text.split())[:400].rstrip(".") or type(error).__name__

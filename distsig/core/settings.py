@@ -147,7 +147,9 @@ def _problem(item: ErrorDetails) -> str:
         problem += f", not {_shown(value)}"
     if kind == "string_type" and isinstance(value, bool):
         return f"{problem}. Put it in quotes."
-    is_share = any(abs(context[key]) == 1 for key in ("lt", "le", "gt") if key in context)
+    is_share = (
+        context.get("lt", context.get("le")) == 1 or context.get("gt", context.get("ge")) == -1
+    )
     is_number = isinstance(value, int | float) and not str(value).endswith("%")
     if is_share and is_number and 1 <= abs(value) <= 100:
         return f"{problem}. {percent_hint(value)}"

@@ -44,9 +44,11 @@ def parse_span(text: object, name: str = "span") -> Fraction:
         return _ADJECTIVES[cleaned]
     match = _SPAN.fullmatch(cleaned)
     if not match or match[2] not in _UNITS or not Fraction(match[1]):
+        marked = re.search(r"[0-9](,[0-9]|\.[0-9]{3}$)", cleaned)
+        hint = " Put no mark between thousands, and a point before decimals." if marked else ""
         raise InputError(
             f"The {name} {text!r} is not a span of time. Write a positive number and a unit, as in "
-            "'10d', '1w', '1mo', '1q' or '20y'."
+            f"'10d', '1w', '1mo', '1q' or '20y'.{hint}"
         )
     if _UNITS[match[2]] != YEAR and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", match[1]):
         raise InputError(

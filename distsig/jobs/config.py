@@ -274,6 +274,8 @@ class Job(Settings):
         data = self.model_dump(mode="json", exclude={"cluster"})
         for name, entry in self.models.items():
             data["models"][name] = entry.model_dump(mode="json", exclude_unset=True)
+            if isinstance(assets := entry.parameters.get("assets"), list):
+                data["models"][name]["assets"] = [str(each) for each in assets]  # as they are spelt
         return data | {key: data[key] or False for key in _ON_HISTORY}
 
 

@@ -20,8 +20,8 @@ def not_a_percentage(value: float) -> float:
     """A rate as a fraction."""
     if abs(value) > LARGEST_RATE:
         raise ValueError(
-            f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g}, "
-            "or add the % sign."
+            f"{value:g} means {value:.0%}. It is a fraction: for {value:g}% write {value / 100:g} "
+            f"or {value:g}%. The limit is {LARGEST_RATE:.0%}."
         )
     return value
 

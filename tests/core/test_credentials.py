@@ -160,6 +160,24 @@ def test_another_library_cannot_repeat_a_known_secret():
     assert said == "['***', ***, '***']"
 
 
+class Talkative:
+    """A cluster class that starts nothing, and repeats its options."""
+
+    scale = close = None
+
+    def __init__(self, **options):
+        raise RuntimeError(f"refused {options}")
+
+
+def test_a_cluster_class_cannot_repeat_an_option_of_any_name():
+    section = ClusterSection(
+        type="tests.core.test_credentials.Talkative", options={"login": [TOKEN], "cores": 4}
+    )
+    with pytest.raises(RunError, match="'cores': 4") as caught, connect(section):
+        pass
+    assert TOKEN not in all_of(caught.value)
+
+
 def test_the_traceback_of_a_crash(distsig_cli, monkeypatch, capsys):
     def crash(*args, **kwargs):
         raise KeyError(URLS[0])

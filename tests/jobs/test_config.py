@@ -112,6 +112,7 @@ def test_numeric_names_run_through_a_plan(tmp_path, no_compute):
         ("portfolios", 0.01),
     ]
     assert job.cautions == []
+    assert job.as_written()["models"]["2024"]["assets"] == ["7203", "007", "1.50"]
 
 
 @pytest.mark.parametrize(

@@ -96,10 +96,11 @@ def new_cluster(section: ClusterSection, security: Any) -> Any:
         return kind(**options)
     except (TypeError, ValueError, ImportError) as error:
         # dask-jobqueue goes on to list every option with its value.
-        reason = cause(error).partition(". Very likely")[0]
+        reason = cause(error, section.options).partition(". Very likely")[0]
         raise InputError(f"cluster: {kind.__name__} refuses its options: {reason}.") from None
     except Exception as error:
-        raise RunError(f"Could not start {section.describe()}: {cause(error)}.") from None
+        reason = cause(error, section.options)
+        raise RunError(f"Could not start {section.describe()}: {reason}.") from None
 
 
 def request_workers(cluster: Any, section: ClusterSection) -> None:
@@ -118,4 +119,5 @@ def request_workers(cluster: Any, section: ClusterSection) -> None:
         if isinstance(cluster, SpecCluster):
             cluster.sync(submitted, callback_timeout=section.patience)
     except Exception as error:
-        raise RunError(f"Could not get workers from {section.type}: {cause(error)}.") from None
+        reason = cause(error, section.options)
+        raise RunError(f"Could not get workers from {section.type}: {reason}.") from None

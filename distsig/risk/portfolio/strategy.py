@@ -138,7 +138,7 @@ class Strategy(Settings):
     @field_validator("rebalance", mode="before")
     @classmethod
     def _never(cls, span: Any) -> Any:
-        return None if span == "never" else span
+        return None if str(span).lower() == "never" else span
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
