@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask.array as da
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from distsig._version import __version__
 from distsig.core.checks import one_of
+from distsig.cube.draws import Draw, draws_of
 from distsig.cube.grid import TimeGrid, format_span, parse_span
 from distsig.errors import InputError, listing, suggest
 
@@ -35,6 +36,8 @@ class Layout:
     grid: TimeGrid
     assets: tuple[str, ...]
     kinds: tuple[str, ...]
+    draws: tuple[Draw, ...] = field(default=(), compare=False, repr=False)
+    """The simulations that the assets came from, if the cube may hold more than one."""
 
     def __post_init__(self) -> None:
         if (values := (self.grid.steps + 1) * len(self.assets)) > MAX_PATH_VALUES:
@@ -201,7 +204,9 @@ def check_cube(cube: object) -> tuple[xr.DataArray, Layout]:
     if cube.dtype not in (np.float32, np.float64):
         cube = cube.astype(np.float64)
     grid = TimeGrid.from_times(cube["time"].values)
-    return cube.transpose(*DIMS), Layout(cube.sizes["path"], grid, *labelled_assets(cube))
+    assets, kinds = labelled_assets(cube)
+    layout = Layout(cube.sizes["path"], grid, assets, kinds, draws_of(cube, assets))
+    return cube.transpose(*DIMS), layout
 
 
 def block_paths(values_per_path: int, itemsize: int, *, limit: int = BLOCK_BYTES) -> int:

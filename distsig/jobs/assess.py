@@ -7,7 +7,7 @@ import xarray as xr
 
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import check_cube
-from distsig.io.remarks import remarks_on
+from distsig.io.remarks import remarks_in, remarks_on
 from distsig.report.assessment import Assessment
 from distsig.stats.quantiles import FAN_QUANTILES, fan
 
@@ -25,5 +25,8 @@ def assess(
     found = iter(analyse(cube, [*analyses.values(), *portfolios.values()]))
     results = {key: next(found) for key in analyses}
     results["portfolios"] = dict(zip(portfolios, found, strict=True))
-    results["cautions"], results["notes"] = map(tuple, remarks_on(cube))
+    cautions, notes = remarks_on(cube)
+    if "risk" in results:
+        cautions += remarks_in(results["risk"].attrs).cautions
+    results["cautions"], results["notes"] = tuple(cautions), tuple(notes)
     return Assessment(name, layout, cube.attrs.get("model"), cube.attrs.get("seed"), **results)

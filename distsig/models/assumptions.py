@@ -1,6 +1,5 @@
 """Capital market assumptions: the parameters that price models share, and their estimation."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any, Self
@@ -15,9 +14,11 @@ from distsig.core.checks import LARGEST_RATE
 from distsig.core.settings import Number, plain
 from distsig.cube.grid import MONTH, TimeGrid, format_span, parse_span
 from distsig.cube.schema import labelled_assets
-from distsig.errors import DistsigWarning, InputError, listing, suggest
+from distsig.errors import InputError, listing, suggest
 from distsig.io.calendar import native_step, sample
+from distsig.io.year import years_per_step
 from distsig.models.base import Model
+from distsig.models.cautions import caution
 from distsig.models.correlation import definiteness_fault, nearest_correlation, tidy_correlation
 from distsig.models.single import Period, not_a_percentage
 
@@ -95,11 +96,9 @@ class Assumptions(Model):
                     f"{fault} Correct it, or set repair_correlation to use the nearest valid one."
                 )
             matrix = nearest_correlation(given)
-            warnings.warn(
+            caution(
                 f"{fault} It was replaced by the nearest valid one, which moves no entry by more "
-                f"than {np.abs(matrix - given).max():.2g}.",
-                DistsigWarning,
-                stacklevel=2,
+                f"than {np.abs(matrix - given).max():.2g}."
             )
         self.__dict__["correlation"] = tuple(map(tuple, matrix.tolist()))
         return self
@@ -122,17 +121,16 @@ class AtAnyStep(Assumptions):
     def check(self, grid: TimeGrid) -> None:
         """Warn if short returns were fitted and long ones are drawn."""
         if self.fitted_step is not None and parse_span(self.fitted_step) < MONTH <= grid.step:
-            warnings.warn(
+            caution(
                 f"The model was fitted to returns of {self.fitted_step}, but is drawn in steps of "
                 f"{format_span(grid.step)}. Scaled up, short returns misstate volatilities and "
-                "correlations. Fit with the step 1mo, or set fitted_step to None to accept this.",
-                DistsigWarning,
-                stacklevel=3,
+                "correlations. Fit with the step 1mo, or set fitted_step to None to accept this."
             )
 
 
-def growth_factors(history: xr.DataArray, step: str | None) -> tuple[Floats, Fraction]:
-    """The ratios of consecutive prices at a step, by default the history's, and that step."""
+def growth_factors(history: xr.DataArray, step: str | None) -> tuple[Floats, Fraction, float]:
+    """Return the ratios of consecutive prices at a step, by default the history's own, that step,
+    and the calendar years that it covers in this history."""
     assets, kinds = labelled_assets(history)
     if levels := [name for name, kind in zip(assets, kinds, strict=True) if kind != "price"]:
         raise InputError(f"This model describes prices, but {listing(levels)} is a level.")
@@ -146,8 +144,8 @@ def growth_factors(history: xr.DataArray, step: str | None) -> tuple[Floats, Fra
             f"{format_span(size)}, and at least {needed} are needed."
         )
     for note in sampled.gap_note():
-        warnings.warn(note, DistsigWarning, stacklevel=3)
-    return growth, size
+        caution(note)
+    return growth, size, years_per_step(sampled)
 
 
 def estimate(assets: Sequence[str], returns: Floats, dt: float) -> dict[str, Any]:

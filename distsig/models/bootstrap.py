@@ -1,5 +1,6 @@
 """The stationary block bootstrap (Politis and Romano, 1994)."""
 
+from fractions import Fraction
 from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
@@ -9,14 +10,20 @@ from pydantic import Field, field_validator, model_validator
 from distsig.core.arrays import Floats
 from distsig.core.checks import LARGEST_RATE
 from distsig.core.settings import Number, plain
-from distsig.cube.grid import TimeGrid
+from distsig.cube.grid import TimeGrid, parse_span
 from distsig.cube.schema import labelled_assets
 from distsig.cube.streams import Streams
 from distsig.io.history import read_history
 from distsig.models.assumptions import ByAsset
 from distsig.models.base import Model
 from distsig.models.bootstrap_kernel import draw_bootstrap
+from distsig.models.cautions import (
+    caution,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.discrete import Moves, periods_per_step
+from distsig.models.persistence import Persistence
 from distsig.models.single import Period
 
 MIN_RETURNS = 24
@@ -91,15 +98,17 @@ class StationaryBootstrap(Model):
         return self.kind
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Keep a history's returns, and choose the block length with the arch package.
 
         Returns are taken at `step`, by default the history's own. Prices start at 1 and levels at
-        their last value. Any parameter given by keyword replaces its estimate.
+        their last value. Any parameter given by keyword replaces its estimate. Daily and weekly
+        returns are scaled if the history's year does not have a simulation's 252 days or 52 weeks.
         """
         if "kind" in parameters:  # it decides which returns are taken
             history = read_history(history, kind=parameters.pop("kind"))
-        history = read_history(history)
+        history = inherit(read_history(history))
         assets, kinds = labelled_assets(history)
         moves = Moves.to_fit(history, step, parameters, needed=MIN_RETURNS)
         if "block_length" not in parameters:
@@ -109,9 +118,15 @@ class StationaryBootstrap(Model):
             "period": moves.period,
             "kind": kinds,
             "initial": np.where(np.array(kinds) == "price", 1.0, history.values[-1]),
-            "returns": moves.values,
+            "returns": _for_simulated_year(moves),
         }
-        return cls(**{**fitted, **parameters})
+        model = cls(**{**fitted, **parameters})
+        if not parameters.keys() & {"assets", "returns"} and (seen := Persistence.of(history)):
+            modelled = model._spread(seen.horizon)
+            if narrow := seen.too_narrow(modelled):
+                doubt = seen.describe(cls.name, modelled, narrow)
+                caution(f"{doubt} Fit it with longer blocks: {seen.long_blocks}.")
+        return model
 
     def check(self, grid: TimeGrid) -> None:
         """Refuse a step that splits a period."""
@@ -132,8 +147,24 @@ class StationaryBootstrap(Model):
         )
         return out
 
+    def _spread(self, horizon: Fraction) -> Floats:
+        """Return the exact standard deviation of each asset's moves summed over a horizon."""
+        moves, periods = self._moves(), max(1, round(horizon / parse_span(self.period)))
+        power = np.abs(np.fft.fft(moves - moves.mean(axis=0), axis=0)) ** 2
+        circular_covariances = np.fft.ifft(power, axis=0).real / len(moves)
+        # Two moves are related only while no new block has begun between them.
+        lags = np.arange(periods)
+        weights = np.where(lags, 2, 1) * (periods - lags) * (1 - 1 / self.block_length) ** lags
+        return np.sqrt((weights @ circular_covariances[lags % len(moves)]).clip(0))
+
     def _moves(self) -> Floats:
         return np.fromiter(chain.from_iterable(self.returns), float).reshape(-1, len(self.assets))
+
+
+def _for_simulated_year(moves: Moves) -> Floats:
+    """Scale the moves so that a simulated year of them has a calendar year's mean and variance."""
+    pace, mean = float(moves.sampled.step) / moves.dt, moves.values.mean(axis=0)
+    return moves.values if pace == 1 else pace * mean + pace**0.5 * (moves.values - mean)
 
 
 def _block_length(moves: Floats) -> float:

@@ -1,6 +1,5 @@
 """What the models that move once a period share: their data, and the steps that they allow."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,8 +11,10 @@ import xarray as xr
 from distsig.core.arrays import Floats
 from distsig.cube.grid import MAX_STEPS, TimeGrid, format_span, parse_span
 from distsig.cube.schema import labelled_assets
-from distsig.errors import DistsigWarning, InputError
+from distsig.errors import InputError
 from distsig.io.calendar import Sampled, native_step, sample
+from distsig.io.year import years_per_step
+from distsig.models.cautions import caution
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,18 @@ class Moves:
                 f"of {moves.period}, and at least {needed} are needed."
             )
         for note in moves.sampled.gap_note():
-            warnings.warn(note, DistsigWarning, stacklevel=3)
+            caution(note)
         return moves
 
     @property
     def period(self) -> str:
         """The span of one move."""
         return format_span(self.sampled.step)
+
+    @property
+    def dt(self) -> float:
+        """The calendar years that a move of this history covers, which yearly figures must use."""
+        return years_per_step(self.sampled)
 
 
 def periods_per_step(period: str, grid: TimeGrid) -> int:

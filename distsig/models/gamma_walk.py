@@ -9,6 +9,13 @@ from distsig.core.settings import Number
 from distsig.cube.grid import MONTH, YEAR, TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
+from distsig.models.cautions import (
+    caution,
+    cautions_of,
+    keep,
+    keeps_cautions,
+)
+from distsig.models.persistence import PERSISTS, persistence_doubt
 from distsig.models.rsar import RegimeSwitchingAR
 from distsig.models.series import read_series
 from distsig.models.single import Period, Positive, SingleAsset, compound
@@ -45,6 +52,7 @@ class GammaWalk(SingleAsset):
     initial: Positive = 1.0
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Match the mean, variance and skewness of a history's annual log-returns.
 
@@ -56,7 +64,7 @@ class GammaWalk(SingleAsset):
             raise InputError(
                 f"A year is not a whole number of steps of {format_span(series.step)}."
             )
-        lag = int(YEAR / series.step)
+        lag = round(1 / series.dt)
         years = sum(max(len(run) - 1, 0) // lag for run in series.runs)
         if years < MIN_YEARS:
             raise InputError(
@@ -65,7 +73,10 @@ class GammaWalk(SingleAsset):
             )
         annual = series.changes(lag)
         moments = annual.mean(), annual.var(), np.mean((annual - annual.mean()) ** 3)
-        return cls._with_moments(*moments, {"assets": [series.asset], **parameters})
+        # Whole steps may miss a year by a little, and a walk's moments grow in proportion to time.
+        mean, variance, third = (float(each) / (lag * series.dt) for each in moments)
+        keep(persistence_doubt(cls.name, series.history, variance**0.5))
+        return cls._with_moments(mean, variance, third, {"assets": [series.asset], **parameters})
 
     @classmethod
     def matching(cls, model: RegimeSwitchingAR) -> Self:
@@ -87,6 +98,12 @@ class GammaWalk(SingleAsset):
         shape, scale = 4 / skewness**2, third / (2 * variance)
         fitted = {"shift": (mean - shape * scale) * years, "shape": shape * years, "scale": scale}
         return cls(**{**fitted, **given})
+
+    def check(self, grid: TimeGrid) -> None:
+        """Warn of a persistent history only beyond the one year whose moments the fit matches."""
+        for doubt in cautions_of(self):
+            if doubt.startswith(PERSISTS) and grid.horizon > YEAR:
+                caution(doubt)
 
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Draw a block of price paths."""

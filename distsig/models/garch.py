@@ -1,7 +1,6 @@
 """GARCH(1,1) and GJR-GARCH(1,1,1) log-returns, with a constant conditional correlation."""
 
 import math
-import warnings
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,13 +11,18 @@ from distsig.core.checks import one_of
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning
 from distsig.io.history import read_history
 from distsig.models.assumptions import Assumptions, ByAsset
+from distsig.models.cautions import (
+    caution,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.discrete import Moves, periods_per_step
 from distsig.models.garch_fit import fit_parameters
 from distsig.models.garch_kernel import Process, draw_garch
 from distsig.models.garch_limit import default_limit, variance_kept
+from distsig.models.persistence import check_persistence
 from distsig.models.single import NonNegative, NonNegativeRate, Period
 
 _TOLERATED_LOSS = 0.05  # of volatility, to the shock limit
@@ -109,6 +113,7 @@ class GARCH(Assumptions):
         return tuple((variance * (1 - np.array(self.persistence))).tolist())
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls,
         history: Any,
@@ -126,15 +131,17 @@ class GARCH(Assumptions):
         keyword replaces its estimate or default.
         """
         one_of("start", start, ("long-run", "history"))
-        history = read_history(history)
+        history = inherit(read_history(history))
         leverage = "gamma" in cls.model_fields
         fitted = fit_parameters(history, step, parameters, leverage=leverage, targeting=targeting)
+        check_persistence(cls.name, history, fitted["volatility"], parameters)
         model = cls._from_estimates(fitted, parameters)
         return model._continuing(history, parameters) if start == "history" else model
 
+    @keeps_cautions
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last prices, and the variance that follows."""
-        history = read_history(history, column=self.assets, kind="price")
+        history = inherit(read_history(history, column=self.assets, kind="price"))
         moves, p = Moves.of(history, self.period), self._process()
         recent = moves.values[moves.runs[-1]]
         variance = np.ones(len(self.assets))
@@ -145,14 +152,14 @@ class GARCH(Assumptions):
                 f"The history ends with only {len(recent)} return(s) over {self.period} without a "
                 "gap, so the starting volatility leans on the long-run one. Give a longer history."
             )
-            warnings.warn(message, DistsigWarning, stacklevel=2)
+            caution(message)
         elif moves.sampled.dates[-1] != history.indexes["date"][-1]:
             message = (
                 f"The starting volatility is that of {moves.sampled.dates[-1]:%Y-%m-%d}, the end "
                 f"of the last whole period of {self.period}. To count the moves since, fit the "
                 "model at the history's own step."
             )
-            warnings.warn(message, DistsigWarning, stacklevel=2)
+            caution(message)
         start = np.sqrt(variance) * self.volatility
         return self.replace(initial=history.values[-1], initial_volatility=start)
 
@@ -164,7 +171,7 @@ class GARCH(Assumptions):
                 "With no shock_limit a few paths can explode, and the mean price need not settle "
                 "as paths are added. Rely on quantiles, or set a limit."
             )
-            warnings.warn(message, DistsigWarning, stacklevel=3)
+            caution(message)
             return
         process = self._process()
         for i in np.flatnonzero(self.volatility).tolist():
@@ -176,7 +183,7 @@ class GARCH(Assumptions):
                     f"bursts beyond the shock_limit of {self.shock_limit:g}. Lower the persistence "
                     f"({self.persistence[i]:.4f}), or fit at a longer step."
                 )
-                warnings.warn(message, DistsigWarning, stacklevel=3)
+                caution(message)
 
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Draw a block of price paths."""

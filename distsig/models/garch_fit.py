@@ -1,7 +1,6 @@
 """From a history to the parameters of a GARCH model, with the doubts that go with them."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,11 @@ import xarray as xr
 
 from distsig.core.checks import one_of
 from distsig.cube.schema import labelled_assets
-from distsig.errors import DistsigWarning, InputError, listing
+from distsig.errors import InputError, listing
 from distsig.models.assumptions import estimate
+from distsig.models.cautions import (
+    caution,
+)
 from distsig.models.discrete import Moves
 from distsig.models.garch_estimation import MAX_PERSISTENCE, Estimate, estimate_garch
 from distsig.models.garch_limit import default_limit
@@ -40,7 +42,7 @@ def fit_parameters(
         raise InputError(f"targeting must be true or false, not {targeting!r}.")
     law = one_of("innovations", given.get("innovations", "student"), ("student", "normal"))
     moves = Moves.to_fit(history, step, given, needed=max(MIN_RETURNS, len(assets) + 2))
-    dt = float(moves.sampled.step)
+    dt = moves.dt
     sample = estimate(assets, moves.values, dt)
     mean, spread = sample["drift"] * dt, sample["volatility"] * math.sqrt(dt)
 
@@ -67,7 +69,7 @@ def fit_parameters(
             fits = [fit(i, freedom) for i in range(len(assets))]
         shape = {"degrees_of_freedom": freedom}
     for doubt in _doubts(assets, fits, moves):
-        warnings.warn(doubt, DistsigWarning, stacklevel=3)
+        caution(doubt)
 
     volatility = sample["volatility"] * np.sqrt([each.variance for each in fits])
     innovations = np.column_stack([each.innovations for each in fits])

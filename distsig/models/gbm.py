@@ -9,7 +9,12 @@ from distsig.cube.grid import TimeGrid, format_span
 from distsig.cube.streams import Streams
 from distsig.io.history import read_history
 from distsig.models.assumptions import AtAnyStep, estimate, growth_factors
+from distsig.models.cautions import (
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.gbm_kernel import draw_gbm
+from distsig.models.persistence import check_persistence
 
 
 class GBM(AtAnyStep):
@@ -42,15 +47,17 @@ class GBM(AtAnyStep):
     _by_path = True
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Match the mean and covariance of a history's log-returns.
 
         Returns are taken at `step`, by default the history's own. Any parameter given by keyword
         replaces its estimate.
         """
-        history = read_history(history)
-        growth, size = growth_factors(history, step)
-        fitted = estimate(history["asset"].values, np.log(growth), float(size))
+        history = inherit(read_history(history))
+        growth, size, dt = growth_factors(history, step)
+        fitted = estimate(history["asset"].values, np.log(growth), dt)
+        check_persistence(cls.name, history, fitted["volatility"], parameters)
         fitted["fitted_step"] = format_span(size)
         fitted["drift"] += fitted["volatility"] ** 2 / 2
         return cls._from_estimates(fitted, parameters)

@@ -12,6 +12,9 @@ from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
+from distsig.models.cautions import (
+    keeps_cautions,
+)
 from distsig.models.heston_kernel import OWN_STREAM, SPARE_STREAM, draw_heston
 from distsig.models.heston_scheme import memory, normal_scores, substeps
 from distsig.models.single import (
@@ -121,13 +124,14 @@ class Heston(Fourier, Correlations, _SquareRoot):
     _keeps_own_step = True
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Match the history's variance, and the clustering and leverage of its absolute returns.
 
         The variance starts at its long-run level. A keyword replaces its own estimate, and leaves
         the others as they are.
         """
-        seen = Clustering.of(history, step)
+        seen = Clustering.of(history, step, cls.name)
         # Two variances have Kibble's bivariate Gamma law, whose shape is 2 κ θ / vol_of_vol².
         shape, reversion = seen.decay(lambda n, kept: hyp2f1(-0.5, -0.5, n, kept), 1, (0.02, 3000))
         noise = math.sqrt(2 * reversion * seen.variance / shape)

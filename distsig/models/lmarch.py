@@ -1,7 +1,6 @@
 """Zumbach's multivariate process for long-term simulations. Equations are Zumbach (2025)."""
 
 import math
-import warnings
 from fractions import Fraction
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -14,12 +13,18 @@ from distsig.core.checks import one_of
 from distsig.core.settings import Number
 from distsig.cube.grid import MONTH, TimeGrid, format_span
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning, InputError, listing
+from distsig.errors import InputError, listing
 from distsig.io.history import read_history
 from distsig.models.assumptions import AtAnyStep, ByAsset, estimate, growth_factors
+from distsig.models.cautions import (
+    caution,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.lmarch_kernel import RUN, Process, draw_lmarch
 from distsig.models.memory import Memory
 from distsig.models.past import Past
+from distsig.models.persistence import check_persistence
 
 NRC_MONTHS = (6.0, 40.0)
 
@@ -132,15 +137,14 @@ class LMARCH(AtAnyStep):
         pairs = zip(self.assets, self.volatility, strict=True)
         calm = [asset for asset, each in pairs if 0 < each < _LEAST_EQUITY_VOLATILITY]
         if calm and by_class and "asset_class" not in self.model_fields_set:
-            warnings.warn(
+            caution(
                 f"With no asset_class, {listing(calm)} gets an equity's skew and trends, despite "
-                "its low volatility. Set asset_class to equity, bond or other for each asset.",
-                DistsigWarning,
-                stacklevel=2,
+                "its low volatility. Set asset_class to equity, bond or other for each asset."
             )
         return self
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls, history: Any, *, step: str | None = None, start: str = "long-run", **parameters: Any
     ) -> Self:
@@ -150,18 +154,20 @@ class LMARCH(AtAnyStep):
         ``"history"``. Any parameter given by keyword replaces its estimate or default.
         """
         one_of("start", start, ("long-run", "history"))
-        history = read_history(history)
-        growth, size = growth_factors(history, step)
-        fitted = estimate(history["asset"].values, growth - 1, float(size))
+        history = inherit(read_history(history))
+        growth, size, dt = growth_factors(history, step)
+        fitted = estimate(history["asset"].values, growth - 1, dt)
         fitted["fitted_step"] = format_span(size)
         if (parts := _substeps(size)) > 1:
-            fitted |= _compounding_to(growth, parts, float(size / parts))
+            fitted |= _compounding_to(growth, parts, dt / parts)
+        check_persistence(cls.name, history, fitted["volatility"], parameters)
         model = cls._from_estimates(fitted, parameters)
         return model._continuing(history, parameters) if start == "history" else model
 
+    @keeps_cautions
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last prices, volatility and trend (§11)."""
-        history = read_history(history, column=self.assets, kind="price")
+        history = inherit(read_history(history, column=self.assets, kind="price"))
         return self.replace(past=Past.fields_from(history), initial=history.values[-1])
 
     def check(self, grid: TimeGrid) -> None:

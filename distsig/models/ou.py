@@ -1,7 +1,6 @@
 """Ornstein–Uhlenbeck processes, ordinary and fractional."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +9,12 @@ from distsig.core.arrays import Floats
 from distsig.core.settings import Number
 from distsig.cube.grid import TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning, InputError
+from distsig.errors import InputError
 from distsig.models.autoregression_kernel import autoregress
+from distsig.models.cautions import (
+    caution,
+    keeps_cautions,
+)
 from distsig.models.fractional_noise import fractional_noise
 from distsig.models.series import Series, read_series
 from distsig.models.single import Hurst, NonNegative, SingleAsset
@@ -62,6 +65,7 @@ class OU(_Reverting):
     name = "ou"
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Maximise the likelihood of a level's moves at `step`, by default the history's own.
 
@@ -79,7 +83,7 @@ class OU(_Reverting):
                 f"at a step of {format_span(series.step)}, where an OU process has one between 0 "
                 f"and 1. {advice}"
             )
-        reversion = -math.log(slope) / float(series.step)
+        reversion = -math.log(slope) / series.dt
         fitted = {
             "assets": [series.asset],
             "mean": (after.mean() - slope * before.mean()) / (1 - slope),
@@ -116,6 +120,7 @@ class FractionalOU(_Reverting):
     hurst: Hurst
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls, history: Any, *, step: str | None = None, longest_lag: str = "1y", **parameters: Any
     ) -> Self:
@@ -135,7 +140,7 @@ class FractionalOU(_Reverting):
         bends = np.concatenate([np.diff(run, 2) for run in series.runs])
         if len(bends) < MIN_CHANGES // 2:
             raise InputError("The history has too few stretches of three observations to fit.")
-        variance = np.mean(bends**2) / ((4 - 4**hurst) * float(series.step) ** (2 * hurst))
+        variance = np.mean(bends**2) / ((4 - 4**hurst) * series.dt ** (2 * hurst))
         ratio = variance * hurst * math.gamma(2 * hurst) / levels.var()
         fitted = {
             "assets": [series.asset],
@@ -173,13 +178,11 @@ def _scaling_exponent(series: Series, longest_lag: str) -> float:
     # Mean reversion flattens the long lags, and the fitted reversion then falls instead of rising.
     few = max(2, math.isqrt(longest))
     if (early := _regress(moments[:few])) > hurst + _SCALING_DOUBT:
-        warnings.warn(
+        caution(
             f"The Hurst exponent of {series.asset!r} is {hurst:.2f} over lags up to {longest_lag}, "
             f"but {early:.2f} up to {format_span(few * series.step)}. If the level reverts within "
             f"{longest_lag}, hurst, reversion and volatility are all too low: give a shorter "
-            "longest_lag.",
-            DistsigWarning,
-            stacklevel=3,
+            "longest_lag."
         )
     return hurst
 

@@ -1,7 +1,6 @@
 """The four-factor path-dependent volatility model (Guyon and Lekeufack, 2023)."""
 
 import math
-import warnings
 from datetime import date
 from typing import Annotated, Any, Self
 
@@ -13,10 +12,16 @@ from distsig.core.checks import LARGEST_RATE, one_of
 from distsig.core.settings import Number
 from distsig.cube.grid import DAY, TimeGrid, parse_span, steps_in
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning, InputError
+from distsig.errors import InputError
 from distsig.io.history import read_history
 from distsig.models import pdv_kernel
+from distsig.models.cautions import (
+    caution,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.discrete import Moves, periods_per_step
+from distsig.models.persistence import check_persistence
 from distsig.models.series import read_series
 from distsig.models.single import NonNegative, NonNegativeRate, Period, Positive, Rate, SingleAsset
 from distsig.stats.realised import realised_volatility
@@ -89,6 +94,7 @@ class PDV(SingleAsset):
         return self
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls,
         history: Any,
@@ -107,9 +113,10 @@ class PDV(SingleAsset):
         one_of("start", start, ("long-run", "history"))
         if "period" in parameters:
             raise InputError("A fitted model's period is that of its returns. Set 'step' instead.")
-        history = read_history(history)
+        history = inherit(read_history(history))
         series = read_series(history, step, kind="price", needed=_FEWEST_FITTED)
-        moves, dt = series.changes(), float(series.step)
+        check_persistence(cls.name, history, series.volatility)
+        moves, dt = series.changes(), series.dt
         fitted = {
             "assets": series.asset,
             "period": series.step,
@@ -121,9 +128,11 @@ class PDV(SingleAsset):
         blank = cls(**{**fitted, "beta0": 0, "beta1": 0, "beta2": 0, **parameters})
         ahead = steps_in(parse_span(horizon, "horizon"), series.step, "horizon") if horizon else 1
         first, rows, outcomes = math.ceil(WARM_UP / series.step), [np.empty((0, 3))], [np.empty(0)]
-        for run in (run for run in series.runs if len(run) > first + ahead):
+        # A simulated year has 252 days, which must hold the variance of all the history's days.
+        runs = (run * math.sqrt(series.pace) for run in series.runs)
+        for run in (run for run in runs if len(run) > first + ahead):
             rows.append(blank._regressors(np.diff(run))[first - 1 : -ahead])
-            outcomes.append(realised_volatility(run, ahead, dt)[first:])
+            outcomes.append(realised_volatility(run, ahead, float(series.step))[first:])
         x, y = np.concatenate(rows), np.concatenate(outcomes)
         if len(y) < _FEWEST_FITTED:
             raise InputError(
@@ -142,9 +151,10 @@ class PDV(SingleAsset):
         model = blank.replace(**dict(zip(_BETAS, beta, strict=True)))
         return model._continuing(history, parameters) if start == "history" else model
 
+    @keeps_cautions
     def starting_from(self, history: Any) -> Self:
         """A copy whose paths continue a history: its last price, and the factors that follow."""
-        history = read_history(history, column=self.assets, kind="price")
+        history = inherit(read_history(history, column=self.assets, kind="price"))
         moves = Moves.of(history, self.period)
         recent = moves.values[moves.runs[-1], 0]
         if len(recent) * parse_span(self.period) < WARM_UP:
@@ -154,7 +164,7 @@ class PDV(SingleAsset):
             )
         if moves.sampled.dates[-1] != history.indexes["date"][-1]:
             message = f"The factors are those of {moves.sampled.dates[-1]:%Y-%m-%d}."
-            warnings.warn(message, DistsigWarning, stacklevel=2)
+            caution(message)
         return self.replace(initial=history.values[-1, 0], factors=self._factors(recent)[-1])
 
     def check(self, grid: TimeGrid) -> None:

@@ -10,7 +10,14 @@ import xarray as xr
 from distsig.cube.grid import MONTH, format_span, parse_span
 from distsig.errors import InputError
 from distsig.io.calendar import native_step, sample, shared_step
+from distsig.io.history import read_history
 from distsig.models.base import Model
+from distsig.models.cautions import (
+    caution,
+    cautions_of,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.registry import build_model, find_model, load_model
 
 log = logging.getLogger(__name__)
@@ -52,6 +59,7 @@ def can_fit(kind: type[Model], parameters: Mapping[str, Any]) -> bool:
     return has_fit and "assets" not in parameters and not needed <= parameters.keys()
 
 
+@keeps_cautions
 def make_model(
     *,
     name: str | None = None,
@@ -61,9 +69,14 @@ def make_model(
     start: str | None,
     simulation_step: str | None,
 ) -> Model:
-    """A model from a file, from its `assets` and other parameters, or else fitted to a history."""
+    """A model from a file, from its `assets` and other parameters, or else fitted to a history.
+
+    The history may be ragged. A fit joins all its series, and a start takes the model's own.
+    """
     if file is not None:
         loaded = load_model(file)
+        for doubt in cautions_of(loaded):
+            caution(doubt)
         model = loaded.replace(**parameters) if parameters else loaded
     elif not can_fit(find_model(name), parameters):
         model = build_model(find_model(name), parameters)
@@ -76,10 +89,11 @@ def make_model(
             )
         if "history" in parameters:
             raise InputError("A model takes no 'history' of its own; all share the one given.")
+        joined = inherit(read_history(history))
         if simulation_step and _follows_step(kind):
-            parameters = {"step": fitting_step(history, simulation_step), **parameters}
+            parameters = {"step": fitting_step(joined, simulation_step), **parameters}
             log.info("Fitting %s to returns at a step of %s", kind.name, parameters["step"])
-        model = kind.fit(history, **parameters)
+        model = kind.fit(joined, **parameters)
 
     if start is None:
         return model

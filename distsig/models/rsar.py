@@ -1,5 +1,6 @@
 """Prices whose log-returns follow a regime-switching autoregression."""
 
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,6 +12,9 @@ from distsig.cube.grid import MAX_STEPS, TimeGrid, format_span, parse_span
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
 from distsig.models.autoregression_kernel import switching_returns
+from distsig.models.cautions import (
+    keeps_cautions,
+)
 from distsig.models.rsar_estimation import maximise_likelihood
 from distsig.models.series import read_series
 from distsig.models.single import NonNegativeRate, Period, Positive, Rate, SingleAsset, compound
@@ -79,6 +83,7 @@ class RegimeSwitchingAR(SingleAsset):
         return self
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Fit two regimes, the calmer one first, by maximum likelihood.
 
@@ -88,7 +93,12 @@ class RegimeSwitchingAR(SingleAsset):
         step = parameters.get("period", step)
         series = read_series(history, step, kind="price", needed=MIN_RETURNS)
         regimes, transition = maximise_likelihood([np.diff(run) for run in series.runs])
-        fitted = dict(zip(("means", "persistence", "volatilities"), regimes, strict=True))
+        means, persistence, volatilities = regimes
+        fitted: dict[str, Any] = {
+            "means": means * series.pace,
+            "persistence": persistence,
+            "volatilities": volatilities * math.sqrt(series.pace),
+        }
         fitted.update(assets=[series.asset], transition=transition, period=format_span(series.step))
         return cls(**{**fitted, **parameters})
 

@@ -15,12 +15,16 @@ from numpy.typing import DTypeLike, NDArray
 
 from distsig.core.build import numerical_code
 from distsig.core.checks import whole_number
+from distsig.cube.draws import Draw, register
 from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import TimeGrid
 from distsig.cube.schema import Layout, block_paths, resolve_kinds
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
+from distsig.io.remarks import with_remarks
 from distsig.models.base import Model
+from distsig.models.cautions import cautions_of, gathering
+from distsig.models.default_seed import DEFAULT_SEED, check_default_seed
 
 MAX_PATHS = 10**10
 MAX_BLOCKS = 2_000_000
@@ -39,6 +43,7 @@ class _Simulation:
     seed: int
     dtype: str
     chunk_paths: int
+    draw: Draw
 
     def block(self, block_id: tuple[int, ...]) -> NDArray[Any]:
         """Draw and check one block."""
@@ -77,7 +82,7 @@ def simulate(
     paths: int,
     horizon: str,
     step: str = "1mo",
-    seed: int = 0,
+    seed: int = DEFAULT_SEED,
     dtype: DTypeLike = "float32",
     chunk_paths: int | None = None,
 ) -> xr.DataArray:
@@ -94,7 +99,8 @@ def simulate(
     horizon, step
         Spans such as ``"20y"``, ``"1mo"`` or ``"1d"`` (1/252 of a year).
     seed
-        A whole number from 0.
+        A whole number from 0. A seed gives every model the same random numbers, so give each its
+        own if their cubes are to be combined.
     dtype
         ``"float32"`` or ``"float64"``. Paths are computed in float64 either way.
     chunk_paths
@@ -112,10 +118,12 @@ def simulate(
             f"simulate needs a model, such as distsig.models.GBM.fit(history), not {model!r}."
         )
     paths = whole_number("paths", paths, minimum=1, maximum=MAX_PATHS)
+    seed_is_default = seed is DEFAULT_SEED
     seed = whole_number("seed", seed, minimum=0, maximum=MAX_SEED)
     precision = _precision(dtype)
     grid = TimeGrid.spanning(horizon, step)
-    model.check(grid)
+    with gathering() as doubts:
+        model.check(grid)
     shape = (paths, grid.steps + 1, len(model.assets))
     if chunk_paths is None:
         chunk_paths = model._slow_block or block_paths(shape[1] * shape[2], precision.itemsize)
@@ -130,13 +138,18 @@ def simulate(
     parameters = json.dumps(model.parameters())
     code = _code_of(type(model))
     token = tokenize(type(model), code, parameters, repr(layout), seed, precision, chunk_paths)
+    name = f"simulate-{model.name}-{token}"
+    draw = register(name, Draw(model.assets, seed))
+    if seed_is_default:
+        check_default_seed(model, layout)
     values = da.map_blocks(
-        _Simulation(model, layout, seed, precision.name, chunk_paths).block,
+        _Simulation(model, layout, seed, precision.name, chunk_paths, draw).block,
         chunks=normalize_chunks((chunk_paths, -1, -1), shape),
         meta=np.empty((0, 0, 0), precision),
-        name=f"simulate-{model.name}-{token}",
+        name=name,
     )
-    return layout.label(values, model=model.name, parameters=parameters, seed=seed)
+    cube = layout.label(values, model=model.name, parameters=parameters, seed=seed)
+    return with_remarks(cube, [*cautions_of(model), *doubts], [])
 
 
 def _code_of(kind: type[Model]) -> list[str]:

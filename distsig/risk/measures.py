@@ -13,8 +13,9 @@ from distsig.core.arrays import Floats
 from distsig.cube.grid import YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
+from distsig.cube.shared_seed import shared_seed_cautions
 from distsig.errors import InputError
-from distsig.io.remarks import remarks_on
+from distsig.io.remarks import remarks_in, remarks_on
 from distsig.risk.request import PORTFOLIO, Levels, Weights, grid_horizons, portfolio_shares
 from distsig.risk.tails import MEASURES, Sums, Tails, thin_tail
 from distsig.stats.quantiles import order_statistics
@@ -76,7 +77,10 @@ def measure_risk(
 
 def risk_cautions(cube: xr.DataArray, risk: xr.Dataset) -> list[str]:
     """The doubts about the scenarios, and about the figures measured on them."""
-    return remarks_on(cube).cautions + thin_tail(risk["tail_paths"].values.min(), "paths")
+    thin = thin_tail(risk["tail_paths"].values.min(), "paths")
+    return list(
+        dict.fromkeys([*remarks_on(cube).cautions, *remarks_in(risk.attrs).cautions, *thin])
+    )
 
 
 @dataclass(frozen=True)
@@ -127,10 +131,12 @@ def risk_analysis(
 def _measure(
     layout: Layout, tails: Tails, horizons: dict[str, int], returns: _Returns
 ) -> Analysis[xr.Dataset]:
-    assets, kinds, attributes = list(layout.assets), list(layout.kinds), {}
+    assets, kinds, attributes = list(layout.assets), list(layout.kinds), dict[str, Any]()
     if returns.weights is not None:
         assets, kinds = [*assets, PORTFOLIO], [*kinds, "price"]
         attributes["weights"] = returns.weights.tolist()
+        if cautions := (yield from shared_seed_cautions(layout, np.flatnonzero(returns.weights))):
+            attributes["cautions"] = cautions
     columns = np.arange(len(horizons) * len(assets)).reshape(len(horizons), -1)
     value, deficit = yield from order_statistics(returns, columns.size, tails.ranks, layout.paths)
     wanted = [tails.targets(columns.ravel(), value)]

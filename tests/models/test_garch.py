@@ -32,6 +32,9 @@ def shocks(model, paths, periods):
     return (returns - (model.drift - volatility**2 / 2) * grid.dt) / (volatility * grid.dt**0.5)
 
 
+WEEKDAYS = 365.25 * 5 / 7
+
+
 def daily(returns, name="x"):
     prices = np.exp(np.pad(np.cumsum(returns), (1, 0)))
     return pd.Series(prices, pd.bdate_range("1950-01-02", periods=len(prices)), name=name)
@@ -142,8 +145,8 @@ def test_fit_recovers_known_parameters(known, targeting):
         plain = GBM.fit(daily(returns))
         assert model.drift + model.volatility == pytest.approx(plain.drift + plain.volatility)
     else:  # only the first variance differs from arch's
-        mean = (model.drift[0] - model.volatility[0] ** 2 / 2) / 252
-        found = np.array([100 * mean, 1e4 * model.omega[0], *found])
+        mean = (model.drift[0] - model.volatility[0] ** 2 / 2) / WEEKDAYS
+        found = np.array([100 * mean, 1e4 * model.omega[0] * 252 / WEEKDAYS, *found])
         assert np.all(np.abs(found - reference.params) < 0.2 * errors)
 
 
@@ -160,7 +163,7 @@ def test_fit_recovers_a_correlation_and_keeps_a_riskless_asset_riskless():
     model = GJRGARCH.fit(pd.concat(series, axis=1), innovations="normal", start="history")
     assert abs(model.correlation[0][1] - 0.6) < SIGMAS * (1 - 0.6**2) / 3000**0.5
     cash = distsig.simulate(model, paths=3, horizon="1y", dtype="float64").values[:, -1, 2]
-    np.testing.assert_allclose(cash, np.exp(1e-4 * 3252))
+    np.testing.assert_allclose(cash, np.exp(1e-4 * (3000 + WEEKDAYS)))
 
 
 def test_nothing_crosses_a_gap(known):

@@ -1,7 +1,6 @@
 """The scattering-spectra model (Morel, Mallat and Bouchaud, 2023)."""
 
 import math
-import warnings
 from datetime import date
 from typing import Annotated, Any, Self
 
@@ -15,8 +14,13 @@ from distsig.core.settings import Number
 from distsig.cube.execute import warn_from_task
 from distsig.cube.grid import TimeGrid, parse_span
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning, InputError, RunError, listing
+from distsig.errors import InputError, RunError, listing
 from distsig.io.history import read_history
+from distsig.models.cautions import (
+    caution,
+    inherit,
+    keeps_cautions,
+)
 from distsig.models.discrete import periods_per_step
 from distsig.models.scattering.deformation import deformed
 from distsig.models.scattering.synthesis import Synthesiser
@@ -115,6 +119,7 @@ class Scattering(SingleAsset):
         return self
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls, history: Any, *, step: str | None = None, scales: int | None = None, **parameters: Any
     ) -> Self:
@@ -126,9 +131,9 @@ class Scattering(SingleAsset):
         """
         if "period" in parameters:
             raise InputError("A fitted model's period is that of its returns. Set 'step' instead.")
-        history = read_history(history)
+        history = inherit(read_history(history))
         series = read_series(history, step, kind="price", needed=FEWEST_RETURNS)
-        returns, dt = series.changes(), float(series.step)
+        returns, dt = series.changes(), series.dt
         most = scattering.default_scales(len(returns))
         scales = whole_number("scales", most if scales is None else scales, minimum=2, maximum=most)
         found, variance = scattering.coefficients(returns, scales), returns.var()
@@ -166,7 +171,7 @@ class Scattering(SingleAsset):
                 "No path was found with exactly these deformed spectra. Paths are given the "
                 f"nearest that were, which differ by {gap:.1%}."
             )
-            warnings.warn(message, DistsigWarning, stacklevel=3)
+            caution(message)
 
     def draw(self, grid: TimeGrid, streams: Streams) -> Floats:
         """Synthesise a block of price paths."""

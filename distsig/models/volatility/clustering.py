@@ -4,7 +4,6 @@ Absolute returns are used rather than squares, which a single crash would decide
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from distsig.core.arrays import Floats
-from distsig.errors import DistsigWarning, InputError
+from distsig.errors import InputError
+from distsig.models.cautions import (
+    caution,
+)
+from distsig.models.persistence import check_persistence
 from distsig.models.series import Series, read_series
 
 FEWEST_RETURNS = 250
@@ -39,11 +42,9 @@ def lagged_means(early: list[Floats], late: list[Floats], count: int) -> Floats:
 def bounded_correlation(estimate: float) -> float:
     """The estimate, or with a warning the strongest correlation that is usable."""
     if abs(estimate) > _STRONGEST:
-        warnings.warn(
+        caution(
             f"The history's leverage needs a correlation of {estimate:.2f}, more than the model "
-            f"can have. It is set to {math.copysign(_STRONGEST, estimate)}.",
-            DistsigWarning,
-            stacklevel=3,
+            f"can have. It is set to {math.copysign(_STRONGEST, estimate)}."
         )
     return float(np.clip(estimate, -_STRONGEST, _STRONGEST))
 
@@ -63,10 +64,11 @@ class Clustering:
     returns: int
 
     @classmethod
-    def of(cls, history: Any, step: str | None) -> Self:
-        """Measure a history of one price."""
+    def of(cls, history: Any, step: str | None, model: str) -> Self:
+        """Measure a history of one price, for a fit of the model that is named."""
         series = read_series(history, step, kind="price", needed=FEWEST_RETURNS)
-        dt, runs = float(series.step), centred_runs(series)
+        check_persistence(model, series.history, series.volatility)
+        dt, runs = series.dt, centred_runs(series)
         count, sizes = max(round(_LONGEST_LAG / dt), _FEWEST_LAGS), [np.abs(run) for run in runs]
         every = np.concatenate(sizes)
         return cls(
@@ -105,7 +107,7 @@ class Clustering:
         if reversion * dt > _FAST or reversion < 2 * slowest:
             pace = "within a few steps" if reversion * dt > _FAST else "hardly within the history"
             message = f"The volatility of {self.asset!r} reverts {pace}, so the fit is rough."
-            warnings.warn(message, DistsigWarning, stacklevel=3)
+            caution(message)
         return float(strength), float(reversion)
 
     def slope(self, response: Floats, from_drift: Floats) -> float:

@@ -11,6 +11,9 @@ from distsig.core.arrays import Floats
 from distsig.cube.grid import TimeGrid
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
+from distsig.models.cautions import (
+    keeps_cautions,
+)
 from distsig.models.single import NonNegative, NonNegativeRate, Positive
 from distsig.models.volatility.analytic import Fourier
 from distsig.models.volatility.clustering import Clustering, bounded_correlation
@@ -132,12 +135,13 @@ class ExpOU(_OnOU):
     name = "exp-ou"
 
     @classmethod
+    @keeps_cautions
     def fit(cls, history: Any, *, step: str | None = None, **parameters: Any) -> Self:
         """Match the history's variance, and the clustering and leverage of its absolute returns.
 
         The volatility starts at the history's. A keyword replaces its estimate.
         """
-        seen = Clustering.of(history, step)
+        seen = Clustering.of(history, step, cls.name)
         beta, reversion = seen.decay(lambda beta, kept: np.exp(beta * kept), 0.2, (1e-4, 3))
         noise, kept = math.sqrt(2 * reversion * beta), np.exp(-reversion * seen.lags)
         mean = math.sqrt(seen.variance) * math.exp(-beta / 2)

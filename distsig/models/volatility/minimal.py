@@ -1,7 +1,6 @@
 """The minimal linear model, whose volatility has an inverse Gamma law (§3.4)."""
 
 import math
-import warnings
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +10,12 @@ from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
 from distsig.core.settings import Number
 from distsig.cube.streams import Streams
-from distsig.errors import DistsigWarning, InputError
+from distsig.errors import InputError
+from distsig.models.cautions import (
+    caution,
+    keeps_cautions,
+)
+from distsig.models.persistence import check_persistence
 from distsig.models.series import Series, read_series
 from distsig.models.single import Positive
 from distsig.models.volatility.clustering import (
@@ -47,7 +51,7 @@ class Estimators(NamedTuple):
         """By eqs. 3.40 to 3.42, and least squares on the leverage of half a year of lags."""
         from scipy.optimize import minimize_scalar  # slow to import
 
-        dt, runs = float(series.step), centred_runs(series)
+        dt, runs = series.dt, centred_runs(series)
         sizes = np.abs(np.concatenate(runs)) / math.sqrt(dt)
         normal = math.sqrt(2 / math.pi), 1, math.sqrt(8 / math.pi)
         first, second, third = (float(np.mean(sizes ** (n + 1)) / normal[n]) for n in range(3))
@@ -98,6 +102,7 @@ class MinimalLinear(Driven):
     initial_volatility: Volatility | None = None
 
     @classmethod
+    @keeps_cautions
     def fit(
         cls,
         history: Any,
@@ -113,6 +118,7 @@ class MinimalLinear(Driven):
         """
         match = one_of("match", match, ("third-moment", "variance"))
         series = read_series(history, step, kind="price", needed=FEWEST_RETURNS)
+        check_persistence(cls.name, series.history, series.volatility)
         seen = Estimators.of(series)
         if seen.second <= seen.first**2 or seen.ratio <= 1:
             tails = "no fat tails" if seen.second <= seen.first**2 else "tails too fat"
@@ -122,18 +128,16 @@ class MinimalLinear(Driven):
         c = -a / seen.ratio
         scale = -a * seen.first if match == "variance" else -(a + c) * seen.third / seen.second
         estimates: dict[str, Any] = {"a": a, "b": scale / math.sqrt(c), "c": c, "correlation": 1.0}
-        drift = float(series.changes().mean() / series.step)
+        drift = float(series.changes().mean() / series.dt)
         model = cls(assets=(series.asset,), drift=drift, **estimates)
         if "correlation" not in parameters:
             correlation = bounded_correlation(seen.leverage / model._leverage(np.zeros(1))[0])
             model = model.replace(correlation=correlation)
         ratio = math.sqrt(model._moment(2) / seen.second)
         if abs(ratio - 1) > _FAR and not parameters.keys() & {"a", "b", "c"}:
-            warnings.warn(
+            caution(
                 f"The model's volatility is {ratio:.2f} times the history's, because b matches the "
-                "third moment. Fit with match='variance' to make them equal.",
-                DistsigWarning,
-                stacklevel=2,
+                "third moment. Fit with match='variance' to make them equal."
             )
         return model.replace(**parameters)
 
