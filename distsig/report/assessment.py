@@ -30,7 +30,7 @@ class Assessment:
     portfolios: dict[str, PortfolioResult] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    """What was doubted, and what assumed, in reading the scenarios."""
+    """What was doubted, and what assumed, in reading or drawing the scenarios."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in a run's results.json."""
@@ -60,6 +60,16 @@ def ranked(assessments: Sequence[Assessment]) -> list[Assessment]:
         return -each.validation.p_value, max(test.statistic for test in each.validation.tests)
 
     return sorted((each for each in assessments if each.validation), key=distance)
+
+
+def leading_cautions(assessments: Sequence[Assessment]) -> dict[str, list[str]]:
+    """Return each doubt about the inputs, with the names of its sets unless it is about all."""
+    found: dict[str, list[str]] = {}
+    for each in assessments:
+        tested = each.validation._input_cautions if each.validation else ()
+        for text in dict.fromkeys([*tested, *each.cautions]):
+            found.setdefault(text, []).append(each.name)
+    return {text: names if len(names) < len(assessments) else [] for text, names in found.items()}
 
 
 def describe_layout(layout: Layout) -> dict[str, Any]:

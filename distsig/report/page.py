@@ -18,7 +18,7 @@ from distsig.cube.grid import CALENDAR_DAYS, format_span
 from distsig.io.display import Heading, Remark, Table, percent
 from distsig.models import Model
 from distsig.report import tables
-from distsig.report.assessment import Assessment, ranked
+from distsig.report.assessment import Assessment, leading_cautions, ranked
 from distsig.report.figures import Trace, fan_chart, null_chart
 from distsig.report.overview import tiles
 from distsig.report.portfolio_section import portfolio_sections
@@ -88,6 +88,7 @@ def render_report(
         ],
         sections=sections,
         lead=lead,
+        cautions=leading_cautions(assessments),
         tiles=tiles(results) if results else [],
         as_of=results and results["as_of"],
         span=results and results["history"],

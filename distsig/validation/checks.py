@@ -1,5 +1,6 @@
 """The usual checks beside the test: distributions by horizon, correlations and stylised facts."""
 
+import textwrap
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from html import escape
@@ -15,6 +16,7 @@ from distsig.core.files import PathLike
 from distsig.cube.grid import DAY, MONTH, QUARTER, YEAR, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
+from distsig.cube.shared_seed import shared_seed_cautions
 from distsig.errors import InputError
 from distsig.io.remarks import remarks_on
 from distsig.io.results import Result, records
@@ -22,6 +24,7 @@ from distsig.stats.stylised import estimators
 from distsig.validation import explain
 from distsig.validation.comparison import Comparison
 from distsig.validation.criteria import COLUMNS, criteria_analysis, read_criteria
+from distsig.validation.mismatch import mismatch_cautions
 from distsig.validation.options import Options, Pairing
 from distsig.validation.pool import POOL_VALUES, Design, Pool
 from distsig.validation.reference import MIN_WINDOWS
@@ -77,8 +80,10 @@ class Checks(Result):
     def __repr__(self) -> str:
         style = {"index": False, "float_format": "{:.3g}".format, "na_rep": ""}
         tables = [f"{k.capitalize()}:\n{t.to_string(**style)}" for k, t in self._shown().items()]
-        said = [*(f"Caution: {text}" for text in self.cautions), *self.notes]
-        return "\n\n".join([*tables, "\n".join(f"- {text}" for text in said)]).rstrip()
+        doubts = [textwrap.fill(f"Caution: {text}", 100) for text in self.cautions]
+        return "\n\n".join(
+            [*doubts, *tables, "\n".join(f"- {text}" for text in self.notes)]
+        ).rstrip()
 
     def _repr_html_(self) -> str:
         doubts = "".join(f"<p><b>Caution:</b> {escape(text)}</p>" for text in self.cautions)
@@ -114,7 +119,8 @@ def run_checks(
     options = Options(assets=assets, window=window, step=step, seed=seed)
     analysis = checks_analysis(check_cube(cube)[1], history, options, criteria)
     checks: Checks = analyse(cube, [analysis])[0]
-    return replace(checks, cautions=(*remarks_on(cube).cautions, *checks.cautions))
+    cautions = dict.fromkeys([*remarks_on(cube).cautions, *checks.cautions])
+    return replace(checks, cautions=tuple(cautions))
 
 
 def checks_analysis(
@@ -137,9 +143,14 @@ def checks_analysis(
 
 def _passes(design: Design | None, bounds: Analysis[Any] | None) -> Analysis[Checks]:
     tables: dict[str, Any] = {}
-    notes = []
+    cautions, notes = [], []
     if design is not None:
+        comparison = design.comparison
+        cautions = yield from shared_seed_cautions(
+            comparison.layout, comparison.cutting.positions, [*comparison.pairs.values()]
+        )
         pool = Pool(design, (yield design.gather))
+        cautions = [*mismatch_cautions(pool), *cautions, *comparison.observed.cautions]
         tables = _compared(pool)
         notes.append(
             f"The scenarios' statistics rest on {pool.n:,} windows of {len(design.paths):,} paths."
@@ -149,7 +160,6 @@ def _passes(design: Design | None, bounds: Analysis[Any] | None) -> Analysis[Che
     if bounds is not None:
         tables["criteria"], more = yield from bounds
         notes += more
-    cautions = design.comparison.observed.cautions if design else ()
     return Checks(**tables, cautions=tuple(cautions), notes=tuple(notes))
 
 

@@ -120,6 +120,11 @@ class Pool:
                 windows[:, :, i] = on_ticks(windows[:, :, i])
         return windows
 
+    def some_paths(self, asset: int, values: int) -> Floats:
+        """Return about this many of an asset's values (path, point) from the sampled scenarios."""
+        paths = max(100, values // self._values.shape[1])
+        return self._values[:: max(1, len(self._values) // paths), :, asset].astype(np.float64)
+
     @cached_property
     def follows(self) -> NDArray[np.bool_]:
         """Whether each window continues the run of the one before it."""

@@ -8,6 +8,7 @@ from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import format_span
 from distsig.cube.reduce import Analysis, Together
 from distsig.cube.schema import Layout
+from distsig.cube.shared_seed import shared_seed_cautions
 from distsig.errors import InputError
 from distsig.io.remarks import Remarks
 from distsig.signatures.transforms import find_transform
@@ -16,6 +17,7 @@ from distsig.validation import battery, explain, gram_test, mmd, truncated
 from distsig.validation.combine import Part, judge
 from distsig.validation.comparison import Comparison
 from distsig.validation.levers import FeatureMap, can_represent
+from distsig.validation.mismatch import mismatch_cautions
 from distsig.validation.options import Options
 from distsig.validation.pool import Design, Pool
 from distsig.validation.result import AssetTest, ValidationResult
@@ -72,9 +74,12 @@ class Validation:
 
     def analysis(self, *, explained: bool = True) -> Analysis[ValidationResult]:
         """One pass over the scenarios, or two if a Gram matrix has to be sampled."""
-        options, design = self._options, self._design
+        options, design, comparison = self._options, self._design, self._comparison
+        self._doubts += yield from shared_seed_cautions(
+            comparison.layout, comparison.cutting.positions, [*comparison.pairs.values()]
+        )
         if options.null == "spectral":
-            moments = WindowMoments(self._comparison.cutting, self._maps)
+            moments = WindowMoments(comparison.cutting, self._maps)
             gathered, simulated = yield Together(design.gather, moments)
             pool, tests = Pool(design, gathered), self._spectral(simulated)
             return self._result(pool, tests, simulated[0].count, explained)
@@ -142,6 +147,7 @@ class Validation:
         notes = self._design.notes()
         if options.null == "spectral":
             notes = ["The spectral null treats all windows as independent."]
+        doubts = [*(mismatch_cautions(pool) if explained else ()), *self._doubts]
         result = ValidationResult(
             p_value=min(test.adjusted_p_value for test in tests),
             rejected=any(test.rejected for test in tests),
@@ -159,7 +165,8 @@ class Validation:
                 "seed": options.seed,
                 "null_draws": draws,
             },
-            cautions=tuple(self._cautions(pool, tests, draws)),
+            cautions=(*doubts, *self._cautions(pool, tests, draws)),
+            _about_inputs=len(doubts),
             notes=(*self._notes, *notes),
         )
         if not explained:
@@ -177,7 +184,7 @@ class Validation:
         )
 
     def _cautions(self, pool: Pool, tests: Tests, draws: int) -> list[str]:
-        cautions, level = list(self._doubts), self._options.significance
+        cautions, level = list[str](), self._options.significance
         if self._design.run == 1 and self._options.null != "spectral":
             # A tiny pool has fewer different splits than there are draws.
             draws = min(draws, math.comb(pool.m + pool.n, min(pool.m, pool.n, 20)) - 1)

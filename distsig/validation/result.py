@@ -85,7 +85,8 @@ class ValidationResult(Result):
     settings
         The method, window, step, levers and seed.
     cautions
-        Signs that the verdict may mislead.
+        Signs that the verdict may mislead. Those about the inputs come first, and are printed
+        ahead of the verdict.
     notes
         What was assumed.
     """
@@ -104,6 +105,13 @@ class ValidationResult(Result):
     properties: tuple[Property, ...] = ()
     unusual_windows: tuple[UnusualWindow, ...] = ()
     blind_spots: tuple[str, ...] = ()
+    _about_inputs: int = 0
+    """How many of the cautions, from the first, are about the history or the scenarios."""
+
+    @property
+    def _input_cautions(self) -> tuple[str, ...]:
+        """The cautions that can void the verdict, and so are shown ahead of it."""
+        return self.cautions[: self._about_inputs]
 
     @property
     def header(self) -> list[str]:
@@ -149,7 +157,7 @@ class ValidationResult(Result):
         arrays = ("spectrum", "null")
         tests = [{k: v for k, v in vars(test).items() if k not in arrays} for test in self.tests]
         return {
-            **vars(self),
+            **{name: value for name, value in vars(self).items() if not name.startswith("_")},
             "tests": tests,
             "properties": [{**vars(each), "outside": each.outside} for each in self.properties],
             "unusual_windows": [dict(vars(each)) for each in self.unusual_windows],
@@ -169,7 +177,7 @@ class ValidationResult(Result):
         ]
         sections = {
             "Why": self.reasons,
-            "Caution": self.cautions,
+            "Caution": self.cautions[self._about_inputs :],
             "Least typical windows": unusual,
             "What the test cannot see": self.blind_spots,
             "Notes": self.notes,
@@ -180,7 +188,8 @@ class ValidationResult(Result):
         return pd.DataFrame([test.cells() for test in self.tests], columns=self.header)
 
     def __repr__(self) -> str:
-        lines = [textwrap.fill(line, 100) for line in (self._headline(), self.sample_sizes)]
+        lines = [f"{textwrap.fill(f'Caution: {text}', 100)}\n" for text in self._input_cautions]
+        lines += [textwrap.fill(line, 100) for line in (self._headline(), self.sample_sizes)]
         lines += ["", self._table().to_string(index=False, col_space=11)]
         for title, items in self._sections().items():
             filled = (textwrap.fill(f"- {item}", 100, subsequent_indent="  ") for item in items)
@@ -192,7 +201,8 @@ class ValidationResult(Result):
             f"<b>{title}</b><ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
             for title, items in self._sections().items()
         )
+        first = "".join(f"<p><b>Caution:</b> {escape(text)}</p>" for text in self._input_cautions)
         return (
-            f"<p><b>{escape(self._headline())}</b><br>{escape(self.sample_sizes)}</p>"
+            f"{first}<p><b>{escape(self._headline())}</b><br>{escape(self.sample_sizes)}</p>"
             f"{self._table().to_html(index=False)}{sections}"
         )
