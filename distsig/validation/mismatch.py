@@ -59,8 +59,8 @@ def mismatch_cautions(pool: Pool) -> list[str]:
             f"{format_span(comparison.step)} have an autocorrelation of "
             f"{_span(np.array([*averaged.values()]), '.2f')}, and the scenarios' have none. "
             "Averaging gives about 0.25 and lowers the volatility by 18%, so sound scenarios can "
-            "be rejected. Use the values at the end of each period, or a daily history. Stale or "
-            "smoothed prices look the same; test those at a longer step."
+            "be rejected. Use the values at the end of each period, or a daily history. Smoothed "
+            "prices and short-term rates can look the same without any averaging."
         )
     for caution in cautions:
         warnings.warn(caution, DistsigWarning, stacklevel=2)
