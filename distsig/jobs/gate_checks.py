@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from distsig.core.doubts import caution, report
+from distsig.core.doubts import caution
 from distsig.cube.grid import format_span, parse_span
 from distsig.errors import InputError, listing, suggest
 from distsig.jobs.config import Job
@@ -86,29 +86,11 @@ def _checked(limit: Limit, job: Job, assets: Mapping[str, Collection[str]]) -> L
             raise InputError(f"The figures of {section!r} have no {label}.")
         if known[label] is not None:
             _among(label, value, known[label])
-    if _limits_a_share(limit, section, job, assets):
-        report(list(limit._doubts_if_share))
     if limit.measure == "ever_goal_probability":
         for name, strategy in job.portfolios.items():
             if limit.portfolio in (None, name) and strategy._starts_at_goal:
                 caution(f"The limit on the portfolio {name!r} tests nothing. {STARTS_AT_GOAL}")
     return limit.model_copy(update={"of": section})
-
-
-def _limits_a_share(
-    limit: Limit, section: str, job: Job, assets: Mapping[str, Collection[str]]
-) -> bool:
-    """Whether any figure under a limit is a fraction, and not money or a level's own unit."""
-    if section == "portfolios":
-        if "wealth" in limit.measure or limit.measure == "tail_ratio":
-            return False
-        chosen = [each for name, each in job.portfolios.items() if limit.portfolio in (None, name)]
-        return limit.measure in _OF_PORTFOLIOS or not all(each.in_money for each in chosen)
-    if section == "delta_gamma":
-        return False
-    prices = {*assets.get("scenario_prices" if section == "risk" else "prices", ()), PORTFOLIO}
-    limited = _labels(section, job, assets)["asset"] if limit.asset is None else [limit.asset]
-    return not prices.isdisjoint(limited)
 
 
 def _labels(section: str, job: Job, assets: Mapping[str, Collection[str]]) -> dict[str, Any]:

@@ -6,20 +6,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     Field,
-    ModelWrapValidatorHandler,
     field_validator,
     model_validator,
 )
 
-from distsig.core.doubts import Doubt
-from distsig.core.numerals import Quantity
 from distsig.core.settings import Level, Number, Settings
 from distsig.cube.grid import format_span, parse_span
 from distsig.jobs.sections import Names
 from distsig.report.rows import LABELS
 
 WEEKDAYS = re.compile(r"(\d+) *d(?:ays?)?")
-_SHARE = Quantity(large=1)
 
 
 class Limit(Settings):
@@ -35,18 +31,6 @@ class Limit(Settings):
     method: str | None = None
     horizon: Annotated[str, AfterValidator(lambda s: format_span(parse_span(s)))] | None = None
     level: Number | None = None
-
-    _doubts_if_share: tuple[Doubt, ...] = ()
-    """They apply if the measure turns out to be a share, which only the whole job shows."""
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _noting_large_bounds(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        limit = validate(data)
-        if isinstance(data, dict):
-            bounds = (_SHARE.doubts(key, data.get(key)) for key in ("max", "min"))
-            limit._doubts_if_share = tuple(doubt for found in bounds for doubt in found)
-        return limit
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:

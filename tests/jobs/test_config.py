@@ -123,7 +123,7 @@ def test_numeric_names_run_through_a_plan(tmp_path, no_compute):
         ("model: gbm", "file: model.yaml", "volatility 3 (model.yaml, line 1) was read as 300%"),
         ("models:", "portfolios: {p: {file: plan.yaml}}\nmodels:", "400.000 (plan.yaml, line 1)"),
         ("models:", "delta_gamma: book.yaml\nmodels:", "delta 1.500 (book.yaml, line 1)"),
-        ("models:", "var: {}\ngates: {limits: [{of: var, max: 4}]}\nmodels:", "read as 400%"),
+        ("models:", "var: {}\ngates: {limits: [{of: var, max: 1.000}]}\nmodels:", "max 1.000"),
         (
             "models:",
             "portfolios: {p: {weights: {sp500: 1}, goal: 0.9}}\n"
@@ -140,10 +140,3 @@ def test_a_doubt_is_warned_of_once_and_kept_on_the_job(tmp_path, no_compute, old
         job, _ = planned(tmp_path, JOB.replace(old, new))
     assert [str(each.message) for each in said] == job.cautions
     assert [words in text for text in job.cautions] == [True]
-
-
-def test_a_limit_in_money_or_with_a_percent_sign_is_not_doubted(tmp_path, no_compute):
-    more = """portfolios: {p: {weights: {sp500: 1}, initial: 100}}
-var: {}
-gates: {limits: [{portfolio: p, max: 40}, {of: var, max: 150%}]}"""
-    assert planned(tmp_path, JOB + more)[0].cautions == []
