@@ -64,6 +64,7 @@ def fit(
     span: Span,
 ) -> None:
     """Fit a model to a history."""
+    from distsig.io.history import read_history
     from distsig.models.recipe import can_fit, make_model, monthly_fit_note
     from distsig.models.registry import find_model
 
@@ -73,7 +74,7 @@ def fit(
             f"There is nothing to fit: {kind.name!r} takes its parameters as they are. Give them "
             "to 'distsig simulate' with --set, or write them in a model file."
         )
-    data = told(load_history(history, reading, span))
+    data = told(read_history(load_history(history, reading, span)))
     fitted = make_model(
         name=model, parameters=parameters, history=data, start=start, simulation_step=None
     )
@@ -113,17 +114,21 @@ def simulate(
     from distsig.models.registry import find_model
 
     is_file, parameters = is_model_file(model), given_parameters(set_)
+    fits = not is_file and can_fit(find_model(model), parameters)
     if not history:
         refuse({**vars(reading), **vars(span)}, "--history")
-    elif start != _Start.HISTORY and (is_file or not can_fit(find_model(model), parameters)):
+    elif start != _Start.HISTORY and not fits:
         what = "A model file is not fitted again" if is_file else "Nothing is left to fit"
         message = f"{what}, so --history matters only with --start history."
         warnings.warn(message, DistsigWarning, stacklevel=1)
+    data = load_history(history, reading, span) if history else None
+    if data is not None:  # a fit joins the series, which is worth a note too
+        data = told(distsig.read_history(data) if fits else data)
     chosen = make_model(
         name=model,
         file=model if is_file else None,
         parameters=parameters,
-        history=told(load_history(history, reading, span)) if history else None,
+        history=data,
         start=start,
         simulation_step=step,
     )

@@ -4,24 +4,20 @@ They are no parameters: they change neither the paths nor whether two models are
 """
 
 import inspect
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import xarray as xr
 from pydantic import BaseModel
 
-from distsig.errors import DistsigWarning
+from distsig.core import doubts
 from distsig.io.remarks import remarks_on
 
 Arguments = ParamSpec("Arguments")
 AnyModel = TypeVar("AnyModel", bound=BaseModel)
 
 _KEY = "_cautions"
-_gathered: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 
 def cautions_of(model: BaseModel) -> tuple[str, ...]:
@@ -38,46 +34,30 @@ def with_cautions(model: AnyModel, cautions: Iterable[str]) -> AnyModel:
     return model
 
 
-@contextmanager
-def gathering() -> Iterator[list[str]]:
-    """Collect the cautions of this thread. Unlike catching warnings, it is safe among threads."""
-    found: list[str] = []
-    token = _gathered.set(found)
-    try:
-        yield found
-    finally:
-        _gathered.reset(token)
-        keep(found)
-
-
 def keeps_cautions(make: Callable[Arguments, AnyModel]) -> Callable[Arguments, AnyModel]:
     """Decorate a function that makes a model, so that the model keeps the cautions raised in it."""
 
     @wraps(make)
     def keeping(*arguments: Arguments.args, **options: Arguments.kwargs) -> AnyModel:
-        with gathering() as found:
+        with doubts.keeping_cautions([]) as found:
             model = make(*arguments, **options)
         return with_cautions(model, found)
 
     return keeping
 
 
-def keep(cautions: Iterable[str]) -> None:
-    """Keep doubts with the model that is being made, without warning of them."""
-    if (found := _gathered.get()) is not None:
-        found.extend(cautions)
-
-
 def inherit(history: xr.DataArray) -> xr.DataArray:
     """Keep a history's cautions with the model that is being made, and return the history."""
-    keep(remarks_on(history).cautions)
+    cautions = remarks_on(history).cautions
+    with doubts.keeping_cautions(list(cautions)):  # they were warned of when it was read
+        for text in cautions:
+            doubts.caution(text)
     return history
 
 
 def caution(message: str) -> None:
     """Warn at the line that called distsig, and keep the doubt with the model being made."""
-    keep([message])
     frame, level = inspect.currentframe(), 1
     while frame and str(frame.f_globals.get("__name__")).startswith(("distsig.", "pydantic.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DistsigWarning, stacklevel=level)
+    doubts.caution(message, stacklevel=level)

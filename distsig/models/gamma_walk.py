@@ -12,8 +12,8 @@ from distsig.errors import InputError
 from distsig.models.cautions import (
     caution,
     cautions_of,
-    keep,
     keeps_cautions,
+    with_cautions,
 )
 from distsig.models.persistence import PERSISTS, persistence_doubt
 from distsig.models.rsar import RegimeSwitchingAR
@@ -75,8 +75,8 @@ class GammaWalk(SingleAsset):
         moments = annual.mean(), annual.var(), np.mean((annual - annual.mean()) ** 3)
         # Whole steps may miss a year by a little, and a walk's moments grow in proportion to time.
         mean, variance, third = (float(each) / (lag * series.dt) for each in moments)
-        keep(persistence_doubt(cls.name, series.history, variance**0.5))
-        return cls._with_moments(mean, variance, third, {"assets": [series.asset], **parameters})
+        model = cls._with_moments(mean, variance, third, {"assets": [series.asset], **parameters})
+        return with_cautions(model, persistence_doubt(cls.name, series.history, variance**0.5))
 
     @classmethod
     def matching(cls, model: RegimeSwitchingAR) -> Self:

@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from distsig.core.build import numerical_code
 from distsig.core.checks import whole_number
+from distsig.core.doubts import keeping_cautions
 from distsig.cube.draws import Draw, register
 from distsig.cube.execute import one_blas_thread
 from distsig.cube.grid import TimeGrid
@@ -23,7 +24,7 @@ from distsig.cube.streams import Streams
 from distsig.errors import InputError
 from distsig.io.remarks import with_remarks
 from distsig.models.base import Model
-from distsig.models.cautions import cautions_of, gathering
+from distsig.models.cautions import cautions_of
 from distsig.models.default_seed import DEFAULT_SEED, check_default_seed
 
 MAX_PATHS = 10**10
@@ -122,7 +123,7 @@ def simulate(
     seed = whole_number("seed", seed, minimum=0, maximum=MAX_SEED)
     precision = _precision(dtype)
     grid = TimeGrid.spanning(horizon, step)
-    with gathering() as doubts:
+    with keeping_cautions([]) as doubts:
         model.check(grid)
     shape = (paths, grid.steps + 1, len(model.assets))
     if chunk_paths is None:

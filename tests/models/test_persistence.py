@@ -18,6 +18,7 @@ import distsig
 from distsig import DistsigWarning, models
 from distsig.models.cautions import cautions_of
 from distsig.models.persistence import Persistence
+from distsig.models.recipe import make_model
 from distsig.stats.dependence import momentum_score
 from tests.helpers import assert_mean, monthly_history
 
@@ -163,3 +164,17 @@ def test_a_job_keeps_the_caution_in_its_results_and_report(distsig_cli, validati
     page = Path("run/report.html").read_text(encoding="utf-8")
     assert page.count(PERSIST) == 1
     assert page.index(PERSIST) < page.index('class="tiles"')
+
+
+def test_a_fit_joins_a_ragged_history_and_a_start_takes_only_its_own_series():
+    frame = monthly_history(assets=["old", "young", "closed"])
+    frame.iloc[:240, 1] = frame.iloc[-30:, 2] = np.nan
+    ragged = distsig.read_history(frame, ragged=True)
+    made = {"history": ragged, "simulation_step": "1mo"}
+    with pytest.warns(DistsigWarning, match="young") as caught:
+        fitted = make_model(name="gbm", parameters={}, start=None, **made)
+    assert fitted == models.GBM.fit(frame.dropna())
+    assert list(cautions_of(fitted)) == [str(each.message) for each in caught]
+    given = {"assets": "old", "drift": 0.07, "volatility": 0.16}
+    started = make_model(name="lmarch", parameters=given, start="history", **made)
+    assert (started.initial, cautions_of(started)) == ((frame["old"].iloc[-1],), ())
