@@ -1,8 +1,13 @@
 """Replacing files and folders so that a failure loses nothing."""
 
+import hashlib
 import os
 import re
 import shutil
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from uuid import uuid4
 
@@ -10,7 +15,7 @@ from distsig.errors import InputError, RunError, StoreError
 
 OVERWRITE = "overwrite it with --overwrite (overwrite=True in Python)"
 PathLike = str | os.PathLike[str]
-_STAMPED = 64
+_STAMPED_FILES = 4096
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.draft|.+\.[0-9a-f]{32}\.partial|\.DS_Store")
 
 
@@ -40,17 +45,25 @@ def is_draft(name: str) -> bool:
     return bool(_DRAFT.fullmatch(name))
 
 
-def file_stamp(path: Path) -> list[tuple[int, int]]:
-    """Changes when a file is written to. For a folder, its first entries two levels down stand for
-    all, so that this stays cheap."""
-    entries = [path]
-    for depth in range(2):
-        folders = [
-            each for each in entries if each.is_dir() and len(each.parts) == len(path.parts) + depth
-        ]
-        entries += [child for each in folders for child in sorted(each.iterdir())[:_STAMPED]]
-    found = (each.stat() for each in entries if each.is_file())
-    return [(status.st_size, status.st_mtime_ns) for status in found]
+def file_stamp(path: Path) -> str:
+    """A digest that changes when a file, or one at any depth in a folder, is written to.
+
+    The first 4,096 files of a folder stand for all, so that this stays cheap.
+    """
+    found = []
+    for file in islice(_files_in(path), _STAMPED_FILES):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            status = file.stat()
+            found.append((file.name, status.st_size, status.st_mtime_ns))
+    return hashlib.sha256(repr(found).encode()).hexdigest()
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    for folder, folders, names in os.walk(path):
+        folders.sort()
+        yield from (Path(folder, name) for name in sorted(names))
 
 
 def free_space(target: Path) -> int:
@@ -78,8 +91,28 @@ def format_bytes(count: float) -> str:
     return f"{count / unit:,.1f} {name}"
 
 
-def write_bytes(target: Path, *parts: bytes | memoryview, durable: bool = True) -> None:
-    """Write a file whole or not at all; if `durable`, even should the power fail."""
+def scratch_folder(parent: Path, prefix: str) -> Path:
+    """Make a new folder that is open to everyone who may write in its parent.
+
+    Workers may run as another user, whom a folder from `tempfile` would shut out.
+    """
+    folder = parent / f"{prefix}{uuid4().hex}"
+    folder.mkdir(parents=True)
+    with suppress(OSError):  # some network disks have no modes to set
+        folder.chmod(stat.S_IMODE(folder.stat().st_mode | parent.stat().st_mode))
+    return folder
+
+
+def write_bytes(
+    target: Path,
+    *parts: bytes | memoryview,
+    durable: bool = True,
+    confirm: Callable[[], None] = lambda: None,
+) -> None:
+    """Write a file whole or not at all; if `durable`, even should the power fail.
+
+    `confirm` is called just before the file gets its name, and can prevent that by raising.
+    """
     draft = target.with_name(f".{uuid4().hex}.draft")
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -88,6 +121,7 @@ def write_bytes(target: Path, *parts: bytes | memoryview, durable: bool = True) 
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
+        confirm()
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

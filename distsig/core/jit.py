@@ -22,7 +22,8 @@ def _shared_digest(*others: str) -> str:
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a serial kernel that releases the GIL, cached on disk where that is possible.
 
-    Fast-math stays off: strict IEEE arithmetic gives the same bits on every processor.
+    Fast-math stays off, so the four operations and square roots round alike on every processor.
+    What a kernel takes from NumPy, BLAS or the C library may still differ in its last bits.
     """
     # Numba invalidates a cache only when the kernel's own file changes. The cache is filed under
     # the qualified name, so this ties it to the shared code that kernels inline as well.

@@ -1,10 +1,11 @@
 """Files and folders that may be on a disk or on object storage."""
 
+import hashlib
 import os
 import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,12 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from distsig.core.credentials import cause
-from distsig.core.files import is_draft, local_path, write_bytes
-from distsig.errors import DistsigError, InputError, RunError
+from distsig.core.credentials import cause, redact
+from distsig.core.files import file_stamp, is_draft, local_path, write_bytes
+from distsig.errors import DistsigError, InputError, RunError, listing
+
+# The details in a listing that change when a file is written to. Each storage has some of them.
+_VERSION_DETAILS = ("size", "ETag", "etag", "generation", "mtime", "last_modified", "created")
 
 
 class Place(ABC):
@@ -30,6 +34,11 @@ class Place(ABC):
     def name(self) -> str:
         """The last part of the path."""
         return Path(str(self)).name
+
+    @property
+    def shown(self) -> str:
+        """The place as a message gives it, with anything that may be a credential hidden."""
+        return redact(self)
 
     @property
     @abstractmethod
@@ -50,10 +59,10 @@ class Place(ABC):
         except Exception as error:
             absent = isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError)
             if absent and verb == "read":
-                raise FileNotFoundError(str(self)) from None
+                raise FileNotFoundError(self.shown) from None
             if isinstance(self, Local) and not isinstance(error, OSError):
                 raise
-            raise RunError(f"Could not {verb} {self}: {cause(error)}.") from None
+            raise RunError(f"Could not {verb} {self.shown}: {cause(error)}.") from None
 
     def is_free(self) -> bool:
         """Whether nothing is there, or only a folder with what a killed write left behind."""
@@ -72,8 +81,12 @@ class Place(ABC):
         """A folder's files with their sizes, and its folders with None. Empty if it is absent."""
 
     @abstractmethod
-    def read(self, *, last: int | None = None) -> bytes:
-        """A file's contents, or only its `last` bytes."""
+    def stamp(self) -> str:
+        """A digest that changes when a file, or one in a folder, is written to. None is read."""
+
+    @abstractmethod
+    def read(self, *, last: int | None = None, size: int | None = None) -> bytes:
+        """A file's contents, or only its `last` bytes. Giving its `size` can save a request."""
 
     @abstractmethod
     def write(self, data: bytes) -> None:
@@ -86,6 +99,11 @@ class Place(ABC):
     @abstractmethod
     def remove(self) -> None:
         """Delete a file or a whole folder, if it is there."""
+
+    def remove_entries(self, names: Collection[str]) -> None:
+        """Delete some of the files and folders in this folder."""
+        for name in names:
+            (self / name).remove()
 
     @abstractmethod
     def move(self, target: "Place") -> None:
@@ -121,10 +139,14 @@ class Local(Place):
                     found[entry.name] = None if entry.is_dir() else entry.stat().st_size
         return found
 
-    def read(self, *, last: int | None = None) -> bytes:
+    def stamp(self) -> str:
+        with self.using("reach"):
+            return file_stamp(self.path)
+
+    def read(self, *, last: int | None = None, size: int | None = None) -> bytes:
         with self.using("read"), self.path.open("rb") as file:
             if last is not None:
-                file.seek(-last, os.SEEK_END)
+                file.seek(max(0, file.seek(0, os.SEEK_END) - last))
             return file.read()
 
     def write(self, data: bytes) -> None:
@@ -133,17 +155,24 @@ class Local(Place):
 
     def create(self, data: bytes) -> bool:
         with self.using("write"):
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.using("write"), suppress(FileExistsError):
-            file = self.path.open("xb")
             try:
-                with file:
-                    file.write(data)
-            except OSError:
-                self.path.unlink()
-                raise
-            return True
-        return False
+                return self._create(data)
+            except FileNotFoundError:  # another process has just tidied the empty folder away
+                return self._create(data)
+
+    def _create(self, data: bytes) -> bool:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            file = self.path.open("xb")
+        except FileExistsError:
+            return False
+        try:
+            with file:
+                file.write(data)
+        except OSError:
+            self.path.unlink()
+            raise
+        return True
 
     def remove(self) -> None:
         with self.using("delete"):
@@ -182,9 +211,9 @@ class Remote(Place):
             # A cached listing would hide what other machines have written since.
             return url_to_fs(self.url, use_listings_cache=False)  # type: ignore[no-any-return]
         except ImportError as error:
-            raise InputError(f"{self} needs another package: {cause(error)}.") from None
+            raise InputError(f"{self.shown} needs another package: {cause(error)}.") from None
         except ValueError as error:
-            raise InputError(f"{self} is not a usable URL: {cause(error)}.") from None
+            raise InputError(f"{self.shown} is not a usable URL: {cause(error)}.") from None
 
     def is_file(self) -> bool:
         system, path = self._open()
@@ -202,10 +231,24 @@ class Remote(Place):
             }
         return {}
 
-    def read(self, *, last: int | None = None) -> bytes:
+    def stamp(self) -> str:
+        system, path = self._open()
+        with self.using("reach"):
+            found = [
+                (name.removeprefix(path), [str(details.get(key)) for key in _VERSION_DETAILS])
+                for name, details in sorted(system.find(path, detail=True).items())
+            ]
+        return hashlib.sha256(repr(found).encode()).hexdigest()
+
+    def read(self, *, last: int | None = None, size: int | None = None) -> bytes:
         system, path = self._open()
         with self.using("read"):
-            return bytes(system.cat_file(path, start=None if last is None else -last))
+            if last is None:
+                return bytes(system.cat_file(path))
+            # Azure's Blob service takes no range that counts from the end of a file.
+            size = system.size(path) if size is None else size
+            start = max(0, size - last)
+            return bytes(system.cat_file(path, start=start, end=size)) if size else b""
 
     def write(self, data: bytes) -> None:
         system, path = self._open()
@@ -220,10 +263,34 @@ class Remote(Place):
         return False
 
     def remove(self) -> None:
+        self._delete(None)
+
+    def remove_entries(self, names: Collection[str]) -> None:
+        self._delete(set(names))
+
+    def _delete(self, names: set[str] | None) -> None:
+        """Delete the entries with these names, or else everything, and check that they are gone."""
         system, path = self._open()
+
+        def remaining() -> list[str]:
+            return [
+                file
+                for file in system.find(path)
+                if names is None or file.removeprefix(f"{path}/").partition("/")[0] in names
+            ]
+
         with self.using("delete"), suppress(FileNotFoundError):
-            if files := system.find(path):
+            if not (files := remaining()):
+                return
+            with suppress(FileNotFoundError):
                 system.rm(files)
+            # S3 answers a request to delete several files with success even if it refuses some.
+            if left := sorted(set(files) & set(remaining())):
+                kept = listing((file.rpartition("/")[2] for file in left), limit=3)
+                raise RunError(
+                    f"Could not delete {self.shown}: the storage has kept {kept}. Check that you "
+                    "may delete there, and that no retention rule holds the files."
+                )
 
     def copy(self, target: Place) -> None:
         """Copy a file or folder within the storage, which moves no data through this machine."""
@@ -262,12 +329,16 @@ def place(path: object) -> Place:
     scheme, _, rest = str(path).partition("://")
     if scheme == "file":
         return Local(local_path(url2pathname(urlsplit(str(path)).path)))
-    if re.search(r":[^@]*@|\?", rest):
+    # No bucket has an @ in its name, whereas Azure writes container@account.
+    has_token = scheme in ("s3", "s3a", "gs", "gcs") and "@" in rest.partition("/")[0]
+    if has_token or re.search(r":[^@]*@|\?", rest):
         raise InputError(
             "A URL must hold no password, key or query, because it is written to logs and "
             "manifests. Give credentials in the environment or in fsspec's configuration."
         )
     parts = rest.strip("/").split("/")
     if re.search(r"[*\[]|::", str(path)) or {"", ".", ".."} & set(parts) or scheme[:4] == "http":
-        raise InputError(f"{path} is not a plain URL of object storage, as in s3://bucket/name.")
+        raise InputError(
+            f"{redact(path)} is not a plain URL of object storage, as in s3://bucket/name."
+        )
     return Remote(f"{scheme}://{rest.rstrip('/')}")
