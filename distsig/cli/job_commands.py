@@ -79,7 +79,7 @@ def run(
         print_json({"folder": str(found.folder.place), **found.results})
     else:
         _print_findings(found)
-        print(f"\nReport: {found.folder.place / REPORT}")
+        print(f"\nReport: {(found.folder.place / REPORT).shown}")
     missed = [each for each in found.gates if not each.met]
     for each in missed:
         log.warning("Gate missed: %s", each)

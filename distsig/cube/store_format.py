@@ -1,4 +1,4 @@
-"""The layout of a scenario store on disk, and what can be told about one without reading it.
+"""The layout of a scenario store, and what can be told about one without reading its values.
 
 A store is a Zarr 3 group with the array `scenarios` and its coordinates. Chunks are blocks of whole
 paths, uncompressed, each ending in a CRC-32C checksum. `docs/formats.md` has the details.
@@ -6,71 +6,241 @@ paths, uncompressed, each ending in a CRC-32C checksum. `docs/formats.md` has th
 
 import hashlib
 import json
-import math
+import re
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import Crc32cCodec
+from zarr.storage import MemoryStore
 
-from distsig.core.files import is_draft
 from distsig.core.places import Place
 from distsig.cube.schema import DIMS, FORMAT_VERSION
+from distsig.cube.store_blocks import CHECKSUM_BYTES, VARIABLE, Blocks
 from distsig.errors import InputError, StoreError
 
-VARIABLE = "scenarios"
-CHECKSUM_BYTES = 4
-_ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+METADATA = "zarr.json"
+VALUES_METADATA = f"{VARIABLE}/{METADATA}"
+STANDARD_LABELS = ("time", "asset", "kind")
+CHUNK_KEY = re.compile(r"(c|\d+)([./]\d+)*")
+"""Matches what Zarr may call a chunk, or a folder of chunks, under any of its key encodings."""
+
+_PACKING = ("missing_value", "scale_factor", "add_offset")
+_NAN_FILL = "AAAAAAAA+H8="  # how xarray writes a _FillValue of NaN
+_BLOCK_KEYS = {"name": "default", "configuration": {"separator": "."}}
+_BLOCK_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
+
+Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Record:
-    """distsig's own entries in the group's attributes."""
+    """distsig's own entries in the group's attributes. Older stores lack those with a default."""
 
     format_version: int
     complete: bool
     fingerprint: str
     """Identifies the computation that fills the store, so that only the same one resumes it."""
     identity: str
-    """New whenever a store is created, so that a reader notices a replacement."""
+    """New whenever a store is created, so that a writer notices a replacement."""
+    inventory: str = ""
+    """As JSON, a digest of each file but the blocks, and the names of each array's attributes."""
+    checksums: str = ""
+    """Those of the blocks as distsig wrote them, in hexadecimal, once the store is complete."""
+    begun_on: str = ""
+    """The type of processor of the process that began the store."""
+    computed_on: str = ""
+    """The types of processor that computed the blocks, with spaces between them."""
 
-    def attributes(self) -> dict[str, Any]:
-        return {f"distsig_{name}": value for name, value in vars(self).items()}
+    def attributes(self) -> Json:
+        """The record as attributes of the group."""
+        return {f"distsig_{name}": value for name, value in vars(self).items() if value != ""}
+
+
+def parse_json(data: bytes | str | None) -> Json:
+    """A JSON object, or an empty one in place of anything else."""
+    try:
+        found = json.loads(data or "{}")
+    except ValueError:
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def attributes_in(metadata: Json) -> Json:
+    """The attributes in the metadata of a group or an array."""
+    found = metadata.get("attributes")
+    return found if isinstance(found, dict) else {}
+
+
+def consolidated_in(group: Json) -> Json:
+    """The copy that a group's metadata holds of each array's, by the array's name."""
+    return dict((group.get("consolidated_metadata") or {}).get("metadata") or {})
+
+
+def read_metadata(node: Place) -> Json:
+    """The metadata of a group or an array. It is empty if its file is missing or garbled."""
+    try:
+        return parse_json((node / METADATA).read())
+    except FileNotFoundError:
+        return {}
 
 
 def read_record(folder: Place) -> Record | None:
-    """The record of a store that distsig wrote; None for anything else."""
+    """The record of a store that distsig wrote, or of a copy of one; None for anything else."""
+    return record_in(read_metadata(folder), folder)
+
+
+def record_in(group: Json, folder: Place) -> Record | None:
+    """As `read_record`, from the metadata of the group."""
+    attributes = attributes_in(group)
     try:
-        attributes = json.loads((folder / "zarr.json").read())["attributes"]
         version = int(attributes["distsig_format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         return None
     if version > FORMAT_VERSION:
         raise StoreError(
-            f"{folder} has store format {version}, but this distsig reads up to {FORMAT_VERSION}. "
-            "Upgrade distsig."
+            f"{folder.shown} has store format {version}, but this distsig reads up to "
+            f"{FORMAT_VERSION}. Upgrade distsig."
         )
-    return Record(
-        version,
-        attributes.get("distsig_complete") is True,
-        str(attributes.get("distsig_fingerprint")),
-        str(attributes.get("distsig_identity")),
-    )
+    names = ("fingerprint", "identity", "inventory", "checksums", "begun_on", "computed_on")
+    texts = {name: str(attributes.get(f"distsig_{name}", "")) for name in names}
+    return Record(version, attributes.get("distsig_complete") is True, **texts)
+
+
+def write_record(folder: Place, record: Record) -> None:
+    """Replace a store's record in one write, and keep any other attribute of the group."""
+    group = read_metadata(folder)
+    group["attributes"] = attributes_in(group) | record.attributes()
+    (folder / METADATA).write(json.dumps(group, indent=2).encode())
+
+
+def coordinates_in(metadata: Json) -> list[str]:
+    """The arrays that xarray takes as further coordinates, by a group's or an array's metadata."""
+    names = str(attributes_in(metadata).get("coordinates", "")).split()
+    return [name for name in names if "/" not in name and name not in (".", "..")]
+
+
+def _blocks_in(array: Json, folder: Place) -> Blocks | None:
+    """The blocks that an array's metadata describes, if they are laid out as distsig does it."""
+    attributes = attributes_in(array)
+    with suppress(KeyError, TypeError, ValueError, IndexError):
+        shape, chunk = array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"]
+        if (
+            (array["chunk_key_encoding"], array["codecs"]) == (_BLOCK_KEYS, _BLOCK_CODECS)
+            and (tuple(array["dimension_names"]), chunk[1:]) == (DIMS, shape[1:])
+            and array["data_type"] in ("float32", "float64")
+            and chunk[0] > 0
+            and "kind" in coordinates_in(array)
+            and attributes.get("_FillValue", _NAN_FILL) == _NAN_FILL
+            and not attributes.keys() & _PACKING
+        ):
+            dtype = np.dtype(array["data_type"]).newbyteorder("<")
+            return Blocks(folder, tuple(shape), chunk[0], np.dtype(dtype.str))
+    return None
+
+
+def _is_rewritten(group: Json, array: Json, folder: Place) -> bool:
+    """Whether another program has written the values anew. xarray's copies keep the record."""
+    if array:
+        return _blocks_in(array, folder) is None
+    return bool(listed := consolidated_in(group)) and VARIABLE not in listed
 
 
 def is_own_store(folder: Place) -> bool:
-    """Whether distsig wrote a store, whole or not. xarray's copies keep only its record."""
-    if read_record(folder) is None:
+    """Whether a folder holds a store in distsig's layout, whole or not."""
+    group = read_metadata(folder)
+    if record_in(group, folder) is None:
         return False
-    try:
-        array = json.loads((folder / VARIABLE / "zarr.json").read())
-        return bool(array["chunk_key_encoding"]["configuration"]["separator"] == ".")
-    except (OSError, ValueError, KeyError, TypeError):
-        return True
+    return not _is_rewritten(group, read_metadata(folder / VARIABLE), folder)
+
+
+def entries_of_array(array: Place, inside: str = "") -> Iterator[str]:
+    """The files in an array's folder and its folders of chunks, and the names of other folders."""
+    for name, size in sorted(array.entries().items()):
+        if size is None and CHUNK_KEY.fullmatch(inside + name):
+            yield from entries_of_array(array / name, f"{inside}{name}/")
+        else:
+            yield inside + name
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a store holds now: its metadata and labels, and the checksum that ends each block.
+
+    `blocks` is None if the values have no readable metadata, or if another program has
+    `rewritten` them in a layout of its own.
+    """
+
+    folder: Place
+    record: Record
+    files: Mapping[str, bytes]
+    rewritten: bool
+    blocks: Blocks | None
+    checksums: list[bytes | None]
+
+    @classmethod
+    def of(cls, folder: Place) -> "Contents | None":
+        """Read a store's small files and four bytes of each block. None if it has no record."""
+        files: dict[str, bytes] = {}
+
+        def load(name: str) -> Json:
+            with suppress(FileNotFoundError):
+                files[name] = (folder / name).read()
+            return parse_json(files.get(name)) if name.endswith(METADATA) else {}
+
+        group = load(METADATA)
+        if (record := record_in(group, folder)) is None:
+            return None
+        array = load(VALUES_METADATA)
+        if _is_rewritten(group, array, folder):
+            return cls(folder, record, files, True, None, [])
+        described = array or consolidated_in(group).get(VARIABLE, {})
+        labels = {*DIMS, *STANDARD_LABELS, *coordinates_in(described), *coordinates_in(group)}
+        for label in sorted((labels - {VARIABLE}) & folder.entries().keys()):
+            for name in entries_of_array(folder / label):
+                if name == METADATA or CHUNK_KEY.fullmatch(name):
+                    load(f"{label}/{name}")
+        blocks = _blocks_in(array, folder)
+        return cls(folder, record, files, False, blocks, blocks.checksums() if blocks else [])
+
+    @property
+    def absent(self) -> list[int]:
+        """The blocks whose file is missing or of the wrong size."""
+        return [index for index, checksum in enumerate(self.checksums) if checksum is None]
+
+    def digest(self, *, further_labels: bool = True) -> str:
+        """A SHA-256 of the cube that the store holds, the same for every copy of the store.
+
+        Without `further_labels` it ignores all coordinates but time, asset and kind, as the
+        digests in the manifests of distsig 0.1.0 do.
+        """
+        digest = hashlib.sha256(self.files.get(VALUES_METADATA, b""))
+        digest.update(b"".join(each or bytes(CHECKSUM_BYTES) for each in self.checksums))
+        standard = [f"{label}/c/0" for label in STANDARD_LABELS]
+        digest.update(b"".join(self.files.get(name, b"") for name in standard))
+        # The cube gets the standard labels afresh, so of those only the values matter.
+        known = {METADATA, VALUES_METADATA, *standard}
+        known |= {f"{label}/{METADATA}" for label in STANDARD_LABELS}
+        for name in sorted(self.files.keys() - known) if further_labels else ():
+            digest.update(name.encode() + hashlib.sha256(self.files[name]).digest())
+        return digest.hexdigest()
+
+
+def content_digest(folder: Place, *, further_labels: bool = True) -> str:
+    """A SHA-256 that changes with what a store holds, and is cheap at any size.
+
+    A store in another program's layout has no checksums to read, so the sizes and versions of its
+    files stand for them.
+    """
+    contents = Contents.of(folder)
+    if contents is None or contents.rewritten:
+        return folder.stamp()
+    return contents.digest(further_labels=further_labels)
 
 
 def _plain(value: Any) -> Any:
@@ -79,9 +249,9 @@ def _plain(value: Any) -> Any:
     raise InputError(f"The cube has an attribute that a store cannot hold: {value!r}.")
 
 
-def plain_attributes(cube: xr.DataArray) -> dict[str, Any]:
+def plain_attributes(cube: xr.DataArray) -> Json:
     """A cube's attributes as JSON values."""
-    if coded := [name for name in _ENCODING if name in cube.attrs]:
+    if coded := [name for name in ("_FillValue", *_PACKING) if name in cube.attrs]:
         raise InputError(
             f"The cube has the attribute {coded[0]!r}, by which xarray would change the stored "
             "values on reading. Apply it with xarray.decode_cf, or delete it."
@@ -89,17 +259,18 @@ def plain_attributes(cube: xr.DataArray) -> dict[str, Any]:
     return dict(json.loads(json.dumps(cube.attrs, default=_plain)))
 
 
-def create(folder: Place, cube: xr.DataArray, chunk_paths: int, fingerprint: str) -> None:
-    """Write everything but the values, marked as unfinished. The array's metadata comes last."""
-    record = Record(FORMAT_VERSION, False, fingerprint, uuid4().hex)
-    store = folder.zarr_store(writable=True)
-    zarr.create_group(store, zarr_format=3, attributes=record.attributes())
-    labels = xr.Dataset(coords=cube.coords, attrs=record.attributes()).compute().drop_encoding()
+def label_files(cube: xr.DataArray, chunk_paths: int) -> dict[str, bytes]:
+    """Every file of a cube's store but the blocks, by name. The group has no record yet."""
+    written: dict[str, Any] = {}
+    store = MemoryStore(written)
+    labels = xr.Dataset(coords=cube.coords).compute().drop_encoding()
     for name, label in list(labels.coords.items()):
         if label.dtype.kind in "UT":  # Zarr 3 specifies no fixed-width strings
             labels = labels.assign_coords({name: label.variable.astype(object)})
     checked = {name: {"compressors": [Crc32cCodec()]} for name in labels.coords}
-    labels.to_zarr(store, mode="a", consolidated=False, encoding=checked, write_empty_chunks=True)
+    labels.to_zarr(
+        store, zarr_format=3, consolidated=False, encoding=checked, write_empty_chunks=False
+    )
     others = " ".join(str(name) for name in cube.coords if name not in DIMS)
     zarr.create_array(
         store,
@@ -113,74 +284,8 @@ def create(folder: Place, cube: xr.DataArray, chunk_paths: int, fingerprint: str
         dimension_names=DIMS,
         attributes={**plain_attributes(cube), "coordinates": others},
     )
-
-
-def mark_complete(folder: Place) -> None:
-    """Record that every block is written. This is the last write to a store."""
-    for name in filter(is_draft, (folder / VARIABLE).entries()):
-        (folder / VARIABLE / name).remove()
-    store = folder.zarr_store(writable=True)
     with warnings.catch_warnings():
         # xarray warns on opening a store without consolidated metadata; Zarr warns on adding it.
         warnings.filterwarnings("ignore", message="Consolidated metadata")
         zarr.consolidate_metadata(store)
-    zarr.open_group(store, mode="r+").update_attributes({"distsig_complete": True})
-
-
-def open_values(folder: Place, *, writable: bool = False) -> Any:
-    """The store's main array."""
-    store = (folder / VARIABLE).zarr_store(writable=writable)
-    array = zarr.open_array(store, mode="r+" if writable else "r", zarr_format=3)
-    return array.with_config({"write_empty_chunks": True})
-
-
-def block_file(folder: Place, index: int) -> Place:
-    """The file that holds one block."""
-    return folder / VARIABLE / f"c.{index}.0.0"
-
-
-def block_slice(array: Any, index: int) -> slice:
-    """The paths in one block."""
-    return slice(index * array.chunks[0], min((index + 1) * array.chunks[0], array.shape[0]))
-
-
-def absent_blocks(folder: Place) -> tuple[list[int], int]:
-    """The blocks whose file is missing or of the wrong size, and the number of blocks."""
-    array = open_values(folder)
-    size = math.prod(array.chunks) * array.dtype.itemsize + CHECKSUM_BYTES
-    sizes, count = (folder / VARIABLE).entries(), array.cdata_shape[0]
-    return [i for i in range(count) if sizes.get(block_file(folder, i).name) != size], count
-
-
-def content_digest(folder: Place) -> str:
-    """A SHA-256 of a whole store's array metadata and its blocks' checksums, cheap at any size."""
-    digest = hashlib.sha256((folder / VARIABLE / "zarr.json").read())
-    for index in range(open_values(folder).cdata_shape[0]):
-        digest.update(block_file(folder, index).read(last=CHECKSUM_BYTES))
-    for name in ("time", "asset", "kind"):
-        digest.update((folder / name / "c" / "0").read())
-    return digest.hexdigest()
-
-
-def foreign_entries(folder: Place) -> list[str]:
-    """What a store's folder holds that is no part of the store."""
-    strangers = []
-    for name, size in folder.entries().items():
-        inside = (folder / name).entries() if size is None else {}
-        if "zarr.json" in inside or (size is None and all(map(_is_zarr_file, inside))):
-            strangers += [f"{name}/{child}" for child in inside if not _is_zarr_file(child)]
-        elif not _is_zarr_file(name):
-            strangers.append(name)
-    return sorted(strangers)
-
-
-def _is_zarr_file(name: str) -> bool:
-    return name in ("zarr.json", "c") or name.startswith("c.") or is_draft(name)
-
-
-def remove_store(folder: Place) -> None:
-    """Delete a store in an order that, if cut short, leaves one of ours with no values."""
-    (folder / VARIABLE / "zarr.json").remove()
-    for name in folder.entries().keys() - {"zarr.json"}:
-        (folder / name).remove()
-    folder.remove()
+    return {name: content.to_bytes() for name, content in written.items()}

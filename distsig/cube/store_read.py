@@ -1,4 +1,8 @@
-"""Opening a scenario store, and refusing one that is not whole."""
+"""Opening a scenario store, and refusing one that is not whole.
+
+An open cube stands for what the store held at that moment. Its Dask key is a digest of that, and a
+block that has changed since is refused when it is read.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,115 +11,159 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
+from dask.layers import ArrayValuesDep
 from numpy.typing import NDArray
+from zarr.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
 
 from distsig.core.credentials import cause
 from distsig.core.files import PathLike
 from distsig.core.places import Place, place
-from distsig.cube import store_format
 from distsig.cube.schema import DIMS, check_cube
-from distsig.cube.store_blocks import read_block
-from distsig.cube.store_format import VARIABLE
+from distsig.cube.store_blocks import VARIABLE, Blocks
+from distsig.cube.store_copy import open_copy
+from distsig.cube.store_format import STANDARD_LABELS, Contents, read_record
+from distsig.cube.store_ownership import Inventory, first_edit
 from distsig.cube.store_swap import readable
 from distsig.errors import InputError, StoreError
 
-_REMEDY = "Restore it from a backup, or save the scenarios again with overwrite."
+_REMEDY = "Run the same save or job again to repair it, or restore a backup."
+_EDITED = (
+    "The store has been changed since distsig wrote it, so the model and the seed that it names "
+    "may no longer describe its values."
+)
+_TRIES = 3
+
+
+def check_identity(folder: Place, identity: str) -> None:
+    """Refuse to go on with a store that is gone, or that another has replaced."""
+    record = read_record(folder)
+    if record is None:
+        raise StoreError(
+            f"The store {folder.shown} is gone, or a worker cannot reach it. Every worker must see "
+            "it at this path."
+        )
+    if record.identity != identity:
+        raise StoreError(f"The store {folder.shown} was replaced while in use. Open it again.")
 
 
 @dataclass(frozen=True)
-class StoredBlocks:
-    """A worker's handle on one particular store."""
+class _Reader:
+    """A worker's handle on the blocks of an open store."""
 
-    folder: Place
+    blocks: Blocks
     identity: str
 
-    def open(self, *, writable: bool = False) -> Any:
-        """The main array, if the store is still the one that was opened."""
-        record = store_format.read_record(self.folder)
-        if record is None:
-            raise StoreError(
-                f"The store {self.folder} is gone, or a worker cannot reach it. Every worker must "
-                "see it at this path."
-            )
-        if record.identity != self.identity:
-            raise StoreError(f"The store {self.folder} was replaced while in use. Open it again.")
-        with self.folder.using("open"):
-            return store_format.open_values(self.folder, writable=writable)
-
-    def read(self, block_id: tuple[int, ...]) -> NDArray[Any]:
-        """One block, with its checksum verified."""
-        array = self.open()
-        paths = store_format.block_slice(array, block_id[0])
-        file = store_format.block_file(self.folder, block_id[0])
-        with file.using("load"):
-            try:
-                values, fault = read_block(self.folder, array, block_id[0]), "is missing"
-            except ValueError:
-                values, fault = None, "fails its checksum"
-        if values is None:
-            raise StoreError(
-                f"The store {self.folder} is corrupt: {VARIABLE}/{file.name} (paths {paths.start} "
-                f"to {paths.stop - 1}) {fault}. {_REMEDY}"
-            )
-        self.open()
-        return values
+    def read(self, block: tuple[int, bytes]) -> NDArray[Any]:
+        """Read a block, given by its number and the checksum that it had on opening."""
+        index, expected = block
+        which = self.blocks.describe(index)
+        try:
+            values, checksum = self.blocks.read(index)
+        except FileNotFoundError:
+            fault = f"is corrupt: {which} is missing. {_REMEDY}"
+        except ValueError:
+            fault = f"is corrupt: {which} fails its checksum. {_REMEDY}"
+        else:
+            if checksum == expected:
+                return values
+            fault = f"has changed since it was opened, in {which}. Open it again."
+        check_identity(self.blocks.folder, self.identity)
+        raise StoreError(f"The store {self.blocks.folder.shown} {fault}")
 
 
 def open_store(path: PathLike | Place) -> xr.DataArray:
     """Open a store written by `save_scenarios` as a lazy cube."""
-    folder = readable(place(path))
+    return lazy_cube(read_contents(place(path)))
+
+
+def read_contents(store: Place) -> Contents:
+    """The contents of a store at one moment, even if another process is replacing it."""
+    for _ in range(_TRIES):
+        folder = readable(store)
+        contents = Contents.of(folder)
+        if read_record(folder) == (contents and contents.record) and readable(store) == folder:
+            break
+    else:
+        raise StoreError(f"The store {store.shown} keeps being replaced. Open it again later.")
+    if contents is not None:
+        return contents
     if not folder.exists():
-        raise StoreError(f"There is no file or folder {path}.")
-    record = store_format.read_record(folder)
-    if record is None:
-        raise StoreError(
-            f"{path} is not a distsig scenario store, or its zarr.json is damaged. To use another "
-            "program's array, load it and pass it to as_scenarios."
-        )
-    try:
-        _check_whole(folder, record)
-        return _lazy_cube(StoredBlocks(folder, record.identity))
-    except StoreError:
-        raise
-    except (InputError, OSError, ValueError, KeyError, TypeError) as error:
-        raise StoreError(
-            f"The store {folder} is corrupt: its labels cannot be read ({cause(error)}). {_REMEDY}"
-        ) from error
-
-
-def _check_whole(folder: Place, record: store_format.Record) -> None:
-    if not record.complete and not (folder / VARIABLE / "zarr.json").exists():
-        raise StoreError(f"The store {folder} is unfinished. Run the same save again.")
-    absent, count = store_format.absent_blocks(folder)
-    if not record.complete:
-        raise StoreError(
-            f"The store {folder} is unfinished: {count - len(absent)} of {count} blocks are "
-            "written. Run the same save again to resume it."
-        )
-    if absent:
-        raise StoreError(
-            f"The store {folder} is damaged: {len(absent)} of {count} blocks are missing or cut "
-            f"short, the first being {VARIABLE}/{store_format.block_file(folder, absent[0]).name}. "
-            "Run the same save again to fill them in, or restore a backup."
-        )
-
-
-def _lazy_cube(blocks: StoredBlocks) -> xr.DataArray:
-    array = blocks.open()
-    values = da.map_blocks(
-        blocks.read,
-        chunks=normalize_chunks(array.chunks, array.shape),
-        dtype=array.dtype,
-        meta=np.empty((0, 0, 0), array.dtype),
-        name=f"read-scenarios-{blocks.identity}",
+        raise StoreError(f"There is no file or folder {store.shown}.")
+    raise StoreError(
+        f"{store.shown} is not a distsig scenario store, or its zarr.json is damaged. To use "
+        "another program's array, load it and pass it to as_scenarios."
     )
-    with xr.open_zarr(blocks.folder.zarr_store(), chunks=None, consolidated=True) as stored:
+
+
+def lazy_cube(contents: Contents) -> xr.DataArray:
+    """The cube that a store's contents stand for, if they are whole."""
+    if contents.rewritten:
+        return open_copy(contents.folder)
+    _check_whole(contents)
+    try:
+        cube = _labelled(contents)
+    except (InputError, OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise StoreError(
+            f"The store {contents.folder.shown} is corrupt: its labels cannot be read "
+            f"({cause(error)}). {_REMEDY}"
+        ) from error
+    if first_edit(contents):
+        notes = [str(each) for each in np.ravel(cube.attrs.get("notes", [])) if each != _EDITED]
+        cube = cube.assign_attrs(notes=[*notes, _EDITED])
+    return cube
+
+
+def _check_whole(contents: Contents) -> None:
+    name, absent, blocks = contents.folder.shown, contents.absent, contents.blocks
+    if not contents.record.complete:
+        if blocks is None:
+            raise StoreError(f"The store {name} is unfinished. Run the same save again.")
+        raise StoreError(
+            f"The store {name} is unfinished: {blocks.count - len(absent)} of {blocks.count} "
+            "blocks are written. Run the same save again to resume it."
+        )
+    if blocks is not None and absent:
+        raise StoreError(
+            f"The store {name} is damaged: {len(absent)} of {blocks.count} blocks are missing or "
+            f"cut short, the first being {VARIABLE}/{blocks.file(absent[0]).name}. Run the same "
+            "save again to fill them in, or restore a backup."
+        )
+
+
+def _labelled(contents: Contents) -> xr.DataArray:
+    if (blocks := contents.blocks) is None:
+        raise ValueError(f"the metadata of {VARIABLE!r} is missing or garbled")
+    _check_labels(contents)
+    # The very bytes of the digest, and not the consolidated metadata, which an edit leaves stale.
+    files: dict[str, Any] = {name: Buffer.from_bytes(data) for name, data in contents.files.items()}
+    with xr.open_zarr(MemoryStore(files), chunks=None, consolidated=False) as stored:
         template = stored[VARIABLE]
         labels = {name: label.variable.compute() for name, label in template.coords.items()}
-        attributes = template.attrs
-    for name in ("time", "asset", "kind"):
-        if not (blocks.folder / name / "c").exists():
-            raise ValueError(f"the coordinate {name!r} is missing")
-    cube = xr.DataArray(values, dims=DIMS, coords=labels, name=VARIABLE, attrs=attributes)
+    # Each task gets its own block's checksum alone, so that the graph stays small.
+    chunks = normalize_chunks(blocks.chunk, blocks.shape)
+    expected = {(index, 0, 0): (index, each) for index, each in enumerate(contents.checksums)}
+    values = da.blockwise(
+        _Reader(blocks, contents.record.identity).read,
+        "pta",
+        ArrayValuesDep(chunks, expected),
+        "pta",
+        align_arrays=False,
+        meta=np.empty((0, 0, 0), blocks.dtype),
+        name=f"read-scenarios-{contents.digest()[:32]}",
+    )
+    cube = xr.DataArray(values, dims=DIMS, coords=labels, name=VARIABLE, attrs=template.attrs)
     cube, layout = check_cube(cube.drop_encoding())
     return layout.relabel(cube)
+
+
+def _check_labels(contents: Contents) -> None:
+    """Zarr would read a lost chunk of labels as its fill value."""
+    arrays = [name.partition("/")[0] for name in contents.files]
+    for label in STANDARD_LABELS:
+        if arrays.count(label) < 2:  # its metadata and a chunk
+            raise ValueError(f"the coordinate {label!r} is missing")
+    if inventory := Inventory.recorded(contents.record):
+        differing = inventory.differing(contents.files)
+        if differing and not first_edit(contents):
+            raise ValueError(f"{differing[0]} is missing or damaged")

@@ -8,9 +8,11 @@ from typing import Any
 
 import xarray as xr
 
+from distsig.core.credentials import redact
 from distsig.core.places import Place, place
 from distsig.core.settings import parse
-from distsig.cube.store_read import open_store
+from distsig.cube.store_ownership import first_edit
+from distsig.cube.store_read import lazy_cube, read_contents
 from distsig.errors import InputError
 from distsig.jobs.config import Job, ModelEntry, locate
 from distsig.jobs.inputs import Input
@@ -60,19 +62,21 @@ def find_run(name: str) -> Run | None:
         if run := Run.at(each):
             return run
     if any(read_manifest(each) for each in (folder, *dated_folders(folder))):
-        raise InputError(f"The run in {name} is unfinished. Run its job again to resume it.")
+        raise InputError(
+            f"The run in {redact(name)} is unfinished. Run its job again to resume it."
+        )
     return None
 
 
 def run_subject(run: Run) -> Subject:
     """A set of scenarios that cannot be had as the run used it is left out, with a caution."""
     keys = {key: value for key, value in run.manifest["config"].items() if key != "cluster"}
-    job = parse(Job, keys, f"The manifest in {run.folder}")
+    job = parse(Job, keys, f"The manifest in {run.folder.shown}")
     cubes, stores, cautions = {}, {}, []
     for name, entry in job.models.items():
         try:
             if entry.scenarios is None:
-                cubes[name] = open_store(run.folder / f"{name}.zarr")
+                cubes[name] = _own_store(f"{name}.zarr", run)
                 stores[name] = str(run.folder / f"{name}.zarr").removeprefix(
                     f"{Path.cwd()}{os.sep}"
                 )
@@ -94,11 +98,20 @@ def run_subject(run: Run) -> Subject:
     )
 
 
+def _own_store(name: str, run: Run) -> xr.DataArray:
+    contents = read_contents(run.folder / name)
+    cube = lazy_cube(contents)
+    recorded = run.manifest.get("store_sha256", {}).get(name)
+    if first_edit(contents) if recorded is None else recorded != contents.digest():
+        raise InputError(f"{name} has changed since the run. Run the job again to draw it anew.")
+    return cube
+
+
 def _unchanged(entry: ModelEntry, run: Run) -> xr.DataArray:
     assert entry.scenarios is not None
     config = run.manifest["config_path"]
     cube = open_entry(entry.scenarios, config)
     for name in entry.scenarios.source:
-        if Input.of(name, locate(name, config)).sha256 != run.manifest["input_sha256"][name]:
-            raise InputError(f"{name} has changed since the run.")
+        if not Input.of(name, locate(name, config)).matches(run.manifest["input_sha256"][name]):
+            raise InputError(f"{redact(name)} has changed since the run.")
     return cube

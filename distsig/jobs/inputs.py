@@ -2,14 +2,15 @@
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from distsig.core.credentials import redact
-from distsig.core.files import file_stamp
-from distsig.core.places import Local, Place, place
+from distsig.core.places import Place, place
 from distsig.cube.store_format import content_digest
 from distsig.cube.store_swap import readable
+from distsig.errors import DistsigError
 from distsig.io.examples import PREFIX, example_file
 from distsig.io.scenarios import is_store
 from distsig.jobs.config import Job
@@ -32,6 +33,12 @@ class Input:
             return cls(name, found, content_digest(readable(found)))
         return cls(name, found, _digest(Path(str(found))))
 
+    def matches(self, recorded: str) -> bool:
+        """Whether this is the input that a manifest records, even one of distsig 0.1.0."""
+        if self.sha256 == recorded or not is_store(self.place):
+            return self.sha256 == recorded
+        return content_digest(readable(self.place), further_labels=False) == recorded
+
 
 def digests(names: Iterable[str]) -> dict[str, str]:
     """Of a command's files, stores and examples, by names that hold no credential."""
@@ -47,10 +54,16 @@ def input_names(job: Job) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def stamp(location: str) -> object:
-    """Changes whenever a local file is written to."""
-    found = None if location.startswith(PREFIX) else place(location)
-    return file_stamp(found.path) if isinstance(found, Local) else None
+def stamp(location: str) -> str | None:
+    """A text that changes whenever a file or a store is written to."""
+    if location.startswith(PREFIX):
+        return None
+    found = place(location)
+    with suppress(DistsigError):  # reading the input will say what is wrong with it
+        if is_store(found):
+            return content_digest(readable(found))
+        return found.stamp()
+    return None
 
 
 def _place_of(location: str) -> Place:

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from distsig.core.build import extras
+from distsig.core.credentials import redact
 from distsig.core.files import PathLike
 from distsig.cube.schema import check_cube
 from distsig.errors import InputError, RunError, listing
@@ -62,6 +63,11 @@ class Candidate:
         """The name of the store that the job draws the scenarios into."""
         return f"{self.name}.zarr"
 
+    @property
+    def keys(self) -> list[str]:
+        """The keys of the steps that measure the cube."""
+        return [step.key for step in self.steps.values()]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -84,8 +90,8 @@ class Plan:
     @property
     def keys(self) -> list[str]:
         """Of every step."""
-        groups = (*(each.steps for each in self.candidates), self.studies)
-        return [step.key for steps in groups for step in steps.values()]
+        on_cubes = [key for each in self.candidates for key in each.keys]
+        return on_cubes + [step.key for step in self.studies.values()]
 
 
 @contextmanager
@@ -130,7 +136,8 @@ def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
 
     inputs = {name: Input.of(name, location) for name, location in locations.items()}
     if moving := [name for name, before in stamps.items() if stamp(locations[name]) != before]:
-        raise RunError(f"{listing(moving)} changed while being read. Run again once it is whole.")
+        names = listing(map(redact, moving))
+        raise RunError(f"{names} changed while being read. Run again once it is whole.")
     digests = {name: each.sha256 for name, each in inputs.items()}
     candidates = []
     for name, (model, cube) in sets.items():

@@ -3,26 +3,29 @@
 import logging
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from distsig.core.build import versions
+from distsig.core.build import processor, versions
+from distsig.core.credentials import redact
 from distsig.core.files import PathLike
+from distsig.core.lock import Lock
 from distsig.core.places import Place, place
-from distsig.cube.store_format import remove_store
-from distsig.cube.store_read import open_store
-from distsig.cube.store_write import check_replaceable, check_room, save_scenarios
-from distsig.errors import InputError
+from distsig.cube.store_format import content_digest
+from distsig.cube.store_ownership import is_vacant, remove_store
+from distsig.cube.store_read import lazy_cube
+from distsig.cube.store_swap import locked
+from distsig.cube.store_write import Save, check_replaceable, check_room
+from distsig.errors import InputError, RunError
 from distsig.jobs.assess import assess
 from distsig.jobs.clusters.probe import Need
 from distsig.jobs.clusters.session import Progress, Session, no_progress, open_session
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.findings import PROFILE, Findings, file_names
 from distsig.jobs.plan import PORTFOLIO_STEP, Candidate, Plan
-from distsig.jobs.runs.folder import RunFolder
-from distsig.jobs.runs.lock import Lock
+from distsig.jobs.runs.folder import RunFolder, check_unedited
 from distsig.jobs.runs.record import DATE
 from distsig.jobs.survey import Survey
 from distsig.report.assessment import Assessment
@@ -44,7 +47,7 @@ def run_folder(plan: Plan, out: PathLike) -> RunFolder:
     for each in (plan.config, *plan.inputs):
         if folder.holds(each.place):
             raise InputError(
-                f"The run folder {out} holds the job's input {each.name}. Choose another."
+                redact(f"The run folder {out} holds the job's input {each.name}. Choose another.")
             )
     return RunFolder(folder)
 
@@ -69,19 +72,24 @@ def run_job(
     with Lock(folder.place).held() as lock:
         folder = folder.recovered()
         survey = Survey.of(plan, folder, afresh=overwrite)
+        verify_on_workers = survey.has_work
+        if not verify_on_workers:  # no cluster is started unless a block turns out to be corrupt
+            survey = survey.verified(on_workers=False)
         drawn = {c.store: survey.stores[c.name] for c in plan.candidates if c.model is not None}
-        kept = [n for n, s in drawn.items() if s.share and s.place.parent == folder.place]
+        kept = [n for n, s in drawn.items() if s.contents and s.place.parent == folder.place]
         folder.check([*drawn, *file_names(plan, profile)], kept, discard=overwrite)
         check_room(folder.place, survey.disk_bytes)
         folder.begin(drawn)
 
-        work = _Work(survey, lock)
+        work = _Work(survey, lock, overwrite)
         with work.timed("total"), ExitStack() as stack:
             if survey.has_work:
                 needs = _needs(plan, lock)
                 work.session = stack.enter_context(open_session(cluster, progress, needs))
                 if profile and work.session.watch is not None:
                     stack.enter_context(work.session.watch.profiling(work.keep_profile))
+                if verify_on_workers:
+                    survey = work.survey = survey.verified(on_workers=True)
             elif profile:
                 log.warning("Nothing is computed, so there is no new performance report.")
             assessments = [work.assess(each) for each in plan.candidates]
@@ -91,17 +99,30 @@ def run_job(
         findings = Findings.of(plan, folder, manifest, assessments, studies)
         stores = {name: store.place for name, store in drawn.items()}
         replaced = any(store.parent != folder.place for store in stores.values())
+        recorded = folder.current and folder.current.manifest.get("store_sha256")
+        replaced |= recorded != work.store_digests
         if overwrite or replaced or work.files or not findings.are_published():
             with work.timed("report"):
                 files = work.files | findings.files()
             ending = {"seconds": work.seconds, "finished": _now()}
             manifest |= {**ending, "fingerprint": findings.fingerprint}
+            manifest["store_sha256"] = work.store_digests
             lock.check()
+            _check_unchanged(stores, work.store_digests)
             folder.publish(manifest, files, stores, discard=overwrite)
         else:
             log.info("The folder holds these results already.")
         survey.finished.prune(plan.keys)
     return findings
+
+
+def _check_unchanged(stores: Mapping[str, Place], digests: Mapping[str, str]) -> None:
+    """Results are published only beside the very stores that they were measured on."""
+    for name, store in stores.items():
+        if content_digest(store) != digests[name]:
+            raise RunError(
+                f"Another program changed {store.shown} during the run. Run the job again."
+            )
 
 
 def _needs(plan: Plan, lock: Lock) -> list[Need]:
@@ -118,11 +139,12 @@ def _needs(plan: Plan, lock: Lock) -> list[Need]:
 class _Work:
     """The computing part of a run."""
 
-    def __init__(self, survey: Survey, lock: Lock) -> None:
-        self._survey, self._lock = survey, lock
+    def __init__(self, survey: Survey, lock: Lock, overwrite: bool) -> None:
+        self.survey, self._lock, self._overwrite = survey, lock, overwrite
         self.session = Session(None)
         self.seconds: dict[str, float] = {}
         self.files: dict[str, str] = {}
+        self.store_digests: dict[str, str] = {}
 
     @contextmanager
     def timed(self, name: str) -> Iterator[None]:
@@ -140,16 +162,21 @@ class _Work:
         self.files[PROFILE] = page
 
     def assess(self, candidate: Candidate) -> Assessment:
-        name, cube, finished = candidate.name, candidate.cube, self._survey.finished
+        name, cube, finished = candidate.name, candidate.cube, self.survey.finished
         paths, points, assets = cube.shape
         log.info("%s: %s paths × %d steps × %d asset(s)", name, f"{paths:,}", points - 1, assets)
-        skipped = [step for step, each in candidate.steps.items() if each.key in finished]
-        if store := self._survey.stores.get(name):
-            skipped[:0] = ["simulate"] * (store.share == 1)
-            if store.share != 1:
+        skipped = []
+        if store := self.survey.stores.get(name):
+            save = Save(cube)
+            if store.share == 1:
+                skipped.append("simulate")
+            else:
                 with self._step(f"simulate {name}"):
-                    self._draw(candidate, store.place, store.share)
-            cube = open_store(store.place)
+                    self._draw(save, store.place, store.share)
+            contents = save.finished(store.place)
+            cube, self.store_digests[candidate.store] = lazy_cube(contents), contents.digest()
+            finished.tie(candidate.keys, contents.digest())
+        skipped += [step for step, each in candidate.steps.items() if each.key in finished]
         if skipped:
             log.info("  Unchanged, so skipped: %s", ", ".join(skipped))
         analyses = {step: finished.analysis(s.key, s.work) for step, s in candidate.steps.items()}
@@ -161,16 +188,20 @@ class _Work:
         with self._step(f"measure {name}"):
             return assess(name, cube, portfolios, **analyses)
 
-    def _draw(self, candidate: Candidate, store: Place, share: float | None) -> None:
-        if share is None and not store.is_free():  # of an unfinished run with other settings
-            check_replaceable(store)
-            remove_store(store)
-        elif share:
-            log.info("  %d%% of the store is there; the rest is drawn now", 100 * share)
-        save_scenarios(candidate.cube, store)
+    def _draw(self, save: Save, store: Place, share: float | None) -> None:
+        with locked(store) as lock:
+            if not is_vacant(store):
+                if not self._overwrite or share is not None:
+                    check_unedited(store)
+                if share is None:  # of an unfinished run with other settings
+                    check_replaceable(store)
+                    remove_store(store)
+                elif share:
+                    log.info("  %d%% of the store is there; the rest is drawn now", 100 * share)
+            save.fill(store, lock)
 
     def study(self, name: str) -> Any:
-        step, finished = self._survey.plan.studies[name], self._survey.finished
+        step, finished = self.survey.plan.studies[name], self.survey.finished
         log.info("%s%s", name, ": unchanged, so skipped" * (step.key in finished))
         with self._step(name):
             return finished.call(step.key, step.work)
@@ -187,6 +218,7 @@ def _manifest(plan: Plan, cluster: ClusterSection) -> dict[str, Any]:
         "input_sha256": {each.name: each.sha256 for each in plan.inputs},
         "versions": versions(),
         "platform": platform.platform(),
+        "processor": processor(),
     }
 
 

@@ -1,19 +1,22 @@
 """What is left to do of a job in its folder, and what that needs."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from typing import Any
 
+from distsig.core.build import processor
 from distsig.core.files import format_bytes, free_space
 from distsig.core.places import Local, Place
 from distsig.cube.schema import block_sizes
-from distsig.cube.store_read import open_store
-from distsig.cube.store_write import saved_share
-from distsig.errors import StoreError
+from distsig.cube.store_format import Contents
+from distsig.cube.store_write import Save, corrupt_blocks
 from distsig.io.display import Block, Remark, Table, plain_text
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.plan import Candidate, Plan
 from distsig.jobs.runs.finished import FinishedSteps
 from distsig.jobs.runs.folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 # A worker holds its libraries and kernels. On a block, it holds copies of it and working arrays.
 _WORKER_BYTES, _BLOCK_COPIES, _WORKING_BYTES = 400e6, 4, 300e6
@@ -21,10 +24,14 @@ _WORKER_BYTES, _BLOCK_COPIES, _WORKING_BYTES = 400e6, 4, 300e6
 
 @dataclass(frozen=True)
 class Store:
-    """Where a model's scenarios are or will be, and the share of them that is written."""
+    """Where a model's scenarios are or will be, and the share of them that is written.
+
+    Both `share` and `contents` are None if there is no store that the run can use.
+    """
 
     place: Place
-    share: float | None
+    share: float | None = None
+    contents: Contents | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,41 @@ class Survey:
     def of(cls, plan: Plan, folder: RunFolder, *, afresh: bool) -> "Survey":
         """`afresh` ignores all that is finished."""
         stores = {c.name: _store(c, folder, afresh) for c in plan.candidates if c.model is not None}
-        return cls(plan, folder, stores, FinishedSteps(folder.place, () if afresh else plan.keys))
+        finished = FinishedSteps(folder.place, () if afresh else plan.keys)
+        for each in plan.candidates:
+            if (store := stores.get(each.name)) and store.contents and store.share == 1:
+                finished.tie(each.keys, store.contents.digest())
+        if folder.processor not in (None, processor()) and not afresh:
+            log.warning(
+                "%s was last worked on with another type of processor, %r; this is %r. Their last "
+                "digits may differ, so nothing that was computed there is reused.",
+                folder.place.shown,
+                folder.processor,
+                processor(),
+            )
+        return cls(plan, folder, stores, finished)
+
+    def verified(self, *, on_workers: bool) -> "Survey":
+        """Read every block of the stores that seem whole, and count the corrupt ones as unwritten.
+
+        Without workers, this process reads them one at a time.
+        """
+        stores = dict(self.stores)
+        for name, store in self.stores.items():
+            if store.share == 1 and store.contents and (blocks := store.contents.blocks):
+                if on_workers:
+                    corrupt = corrupt_blocks(blocks, range(blocks.count))
+                else:
+                    corrupt = [i for i in range(blocks.count) if not blocks.is_sound(i)]
+                if corrupt:
+                    log.warning(
+                        "%d block(s) of %s are corrupt, first %s, and will be drawn again.",
+                        len(corrupt),
+                        store.place.shown,
+                        blocks.describe(corrupt[0]),
+                    )
+                    stores[name] = replace(store, share=1 - len(corrupt) / blocks.count)
+        return replace(self, stores=stores)
 
     def steps(self) -> dict[str, str]:
         """For each step by name: run, resume or skip."""
@@ -91,7 +132,7 @@ class Survey:
     def describe(self, cluster: ClusterSection) -> str:
         """The plan for a terminal."""
         facts, history = self.to_dict(), self.plan.history
-        lines = [f"Folder:  {facts['folder']}", f"Cluster: {cluster.describe()}"]
+        lines = [f"Folder:  {self.folder.place.shown}", f"Cluster: {cluster.describe()}"]
         if history is not None:
             dates = history.indexes["date"]
             lines.append(
@@ -124,17 +165,19 @@ def _block_bytes(candidate: Candidate) -> int:
 
 def _store(candidate: Candidate, folder: RunFolder, afresh: bool) -> Store:
     final, new = folder.place / candidate.store, folder.workplace(candidate.store)
-    if not afresh and (share := _share(candidate, final)) is not None:
-        return Store(final, share)
-    share = _share(candidate, new)
-    return Store(new, None if afresh and share == 1 else share)
+    if not afresh and ((found := _usable(candidate, final)).share is not None or new == final):
+        return found
+    found = _usable(candidate, new)
+    return Store(new) if afresh and found.share == 1 else found
 
 
-def _share(candidate: Candidate, store: Place) -> float | None:
-    """A store whose labels are damaged counts as absent."""
-    try:
-        if (share := saved_share(candidate.cube, store)) == 1:
-            open_store(store)
-    except StoreError:
-        return None
-    return share
+def _usable(candidate: Candidate, store: Place) -> Store:
+    """A store counts as absent unless it holds just what this run would draw itself."""
+    contents, save = Contents.of(store), Save(candidate.cube)
+    if contents is None or contents.record.begun_on != processor():
+        return Store(store)
+    if (share := save.share_in(contents)) is not None:
+        return Store(store, share, contents)
+    if edit := save.edit_in(contents):
+        log.warning("Another program has changed %s, in %s, so it is not used.", store.shown, edit)
+    return Store(store)

@@ -1,5 +1,6 @@
 """What goes wrong at night, done to real processes."""
 
+import platform
 import shutil
 import signal
 import subprocess
@@ -7,10 +8,12 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import distsig
+from tests.helpers import gbm
 from tests.services import (
     DASK,
     DISTSIG,
@@ -106,6 +109,47 @@ def test_a_second_process_is_refused(job, tmp_path):
         first.send_signal(signal.SIGCONT)
         assert first.wait(300) == 0
     assert (second.returncode, f"process {first.pid} on" in second.stderr) == (1, True)
+    assert job.outcome(tmp_path) == job.expected
+
+
+def simulating(folder, seed, *more):
+    (folder / "model.yaml").write_text(gbm().to_yaml())
+    size = ("--paths", 30_000, "--horizon", "1y", "--chunk-paths", 100, "--dtype", "float64")
+    out = ("--out", folder / "s.zarr", *more)
+    return (*DISTSIG, "simulate", folder / "model.yaml", *size, "--seed", seed, *out)
+
+
+def test_a_second_overwrite_of_a_store_is_refused_until_the_first_is_dead(tmp_path):
+    def holds(seed):
+        cube = distsig.simulate(gbm(), paths=30_000, horizon="1y", seed=seed, dtype="float64")
+        return np.array_equal(distsig.open_scenarios(tmp_path / "s.zarr"), cube)
+
+    assert finish(*simulating(tmp_path, 1)).returncode == 0
+    with running(*simulating(tmp_path, 2, "--overwrite")) as first:
+        reach(first, tmp_path, "s.zarr.distsig-new/scenarios/c.*")
+        first.send_signal(signal.SIGSTOP)
+        second = finish(*simulating(tmp_path, 3, "--overwrite"))
+    assert (second.returncode, f"process {first.pid} on" in second.stderr) == (1, True)
+    assert holds(1)
+    assert finish(*simulating(tmp_path, 3, "--overwrite")).returncode == 0
+    assert holds(3)
+    assert {each.name for each in tmp_path.iterdir()} == {"model.yaml", "s.zarr"}
+
+
+def test_a_run_resumed_on_another_processor_is_that_processors_run(job, tmp_path):
+    # NumPy, OpenBLAS and glibc each take a setting that makes them act as on an old processor.
+    found = np.show_config("dicts")["SIMD Extensions"].get("found")
+    if not found or platform.machine() != "x86_64":
+        pytest.skip("needs an x86 processor with more than NumPy's baseline")
+    older = {
+        "NPY_DISABLE_CPU_FEATURES": " ".join(found),
+        "OPENBLAS_CORETYPE": "Nehalem",
+        "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX2,-FMA,-AVX512F",
+    }
+    with running(*job.on_threads, "--out", tmp_path, env=older) as first:
+        reach(first, tmp_path, "memory.zarr/scenarios/c.*", 3)
+    done = finish(*job.on_threads, "--out", tmp_path)
+    assert (done.returncode, "another type of processor" in done.stderr) == (0, True), done.stderr
     assert job.outcome(tmp_path) == job.expected
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from uuid import uuid4
 
-from distsig.core.build import versions
+from distsig.core.build import processor, versions
 from distsig.core.places import Local, Place
 from distsig.errors import DistsigError
 
@@ -23,7 +23,7 @@ class Need:
         try:
             if not self.place.exists():
                 advice = "mount it at that path" if isinstance(folder, Local) else "have its keys"
-                return f"cannot see {self.place}. Every worker must {advice}."
+                return f"cannot see {self.place.shown}. Every worker must {advice}."
             if self.writes:
                 trial = folder / f".{uuid4().hex}.draft"
                 trial.write(b"")
@@ -34,9 +34,13 @@ class Need:
 
 
 async def probe(needs: Sequence[Need]) -> tuple[dict[str, str], list[str]]:
-    """A process's versions, and what it lacks. The worker goes on answering meanwhile."""
+    """A process's versions and type of processor, and what it lacks.
+
+    The worker goes on answering meanwhile.
+    """
 
     def look() -> tuple[dict[str, str], list[str]]:
-        return versions(), [fault for need in needs if (fault := need.fault())]
+        found = versions() | {"processor": processor()}
+        return found, [fault for need in needs if (fault := need.fault())]
 
     return await asyncio.to_thread(look)

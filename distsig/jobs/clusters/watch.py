@@ -15,7 +15,7 @@ from typing import Any
 from distributed import Client, KilledWorker, performance_report
 from distributed.diagnostics.progressbar import ProgressBar
 
-from distsig.core.build import NUMERICAL, versions
+from distsig.core.build import NUMERICAL, mixed_processors, versions
 from distsig.core.credentials import cause
 from distsig.errors import DistsigWarning, RunError
 from distsig.jobs.clusters.probe import Need, probe
@@ -58,6 +58,7 @@ class Watch:
         self._checked: set[str] = set()
         self._present: set[str] = set()
         self._said: set[str] = set()
+        self._processors: set[str] = set()
 
     def begin(self) -> None:
         """Check the scheduler, and wait for the first worker."""
@@ -172,10 +173,14 @@ class Watch:
                     f"A worker among {', '.join(addresses[:5])} did not finish its checks in "
                     f"{seconds:g} s.{storage}"
                 ) from None
+        known = len(self._processors)
         for address, answer in answers.items():
             if not isinstance(answer, OSError):  # one that died as it was asked has no results
                 self._judge(f"The worker at {address}", answer)
                 self._checked.add(address)
+                self._processors.add(answer[0]["processor"])
+        if len(self._processors) > max(known, 1):
+            warnings.warn(mixed_processors(self._processors), DistsigWarning, stacklevel=2)
 
     def _judge(self, who: str, answer: Any) -> None:
         own = versions()

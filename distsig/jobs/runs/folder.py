@@ -11,12 +11,15 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
+from distsig.core.build import processor
 from distsig.core.files import is_draft
+from distsig.core.lock import LOCKS
 from distsig.core.places import Place
-from distsig.cube.store_format import foreign_entries, remove_store
+from distsig.cube.store_format import Contents
+from distsig.cube.store_ownership import LOCK_SUFFIX, first_edit, foreign_entries, remove_store
+from distsig.cube.store_swap import locked
 from distsig.errors import InputError, listing
 from distsig.io.results import to_json
-from distsig.jobs.runs.lock import LOCKS
 from distsig.jobs.runs.record import DATE, MANIFEST, RUN_FORMAT_VERSION, Run, read_manifest
 
 log = logging.getLogger(__name__)
@@ -38,22 +41,38 @@ def _is_store(name: str) -> bool:
     return name.endswith(".zarr")
 
 
+def check_unedited(store: Place) -> None:
+    """Refuse to delete, unasked, a store of an unfinished run that someone has edited."""
+    if (contents := Contents.of(store)) and (edit := first_edit(contents)):
+        raise InputError(
+            f"Another program has changed {store.shown}, in {edit}, so the run cannot use it. Move "
+            "the store away, or discard it with --overwrite."
+        )
+
+
 class RunFolder:
-    """A folder that is free or holds a run. `current` is its finished run, if it has one."""
+    """A folder that is free or holds a run. `current` is its finished run, if it has one, and
+    `processor` the type that last worked in it, if that is known."""
 
     def __init__(self, folder: Place) -> None:
         self.place, self.pending = folder, folder / PENDING
         manifest = read_manifest(folder)
         if manifest is None and (folder.is_file() or not all(map(_is_ours, folder.entries()))):
             raise InputError(
-                f"{folder} already exists and is not a distsig run folder, so it is left alone. "
-                "Choose a new or empty folder with --out."
+                f"{folder.shown} already exists and is not a distsig run folder, so it is left "
+                "alone. Choose a new or empty folder with --out."
             )
         self.current = Run.of(folder, manifest)
+        self.processor = manifest.get("processor") if manifest else None
         self._own = _plain_names(manifest.get("files", ()) if manifest else ())
 
     def recovered(self) -> "RunFolder":
         """The folder as it is now, once any journal is seen through. This needs the lock."""
+        for parent in (self.place, self.pending):
+            for name in parent.entries():
+                if name.endswith(f".zarr{LOCK_SUFFIX}"):
+                    with locked(parent / name.removesuffix(LOCK_SUFFIX)):
+                        pass  # this clears a dead run's lock on a store, and refuses a live one
         with suppress(FileNotFoundError):
             self._follow(json.loads((self.pending / _JOURNAL).read()))
         for name in filter(is_draft, self.place.entries()):
@@ -68,20 +87,27 @@ class RunFolder:
         """Refuse a run that would write over, or delete, files that are not distsig's."""
         present = self.place.entries()
         strangers = [name for name in names if name in present and name not in self._own]
-        if discard or self.current is None:
-            for name in filter(_is_store, set(self._own) - set(kept)):
+        deleted = set(self._own) - set(kept) if discard or self.current is None else set()
+        for name in sorted(deleted & present.keys()):
+            if _is_store(name) != (present[name] is None):  # a folder for a file, or the reverse
+                strangers.append(name)
+            elif _is_store(name):
                 strangers += [f"{name}/{each}" for each in foreign_entries(self.place / name)]
         if strangers:
             raise InputError(
-                f"{self.place} also holds {listing(strangers)}, which distsig did not write and "
-                "will not delete. Move that away, or choose another folder with --out."
+                f"{self.place.shown} also holds {listing(strangers)}, which distsig did not write "
+                "and will not delete. Move that away, or choose another folder with --out."
             )
+        if not discard:
+            for name in filter(_is_store, sorted(deleted)):
+                check_unedited(self.place / name)
 
     def begin(self, stores: Collection[str]) -> None:
         """Mark a folder that has no finished run as an unfinished one."""
         if self.current is None:
             self._own = sorted({*self._own, *stores})
-            self._write_manifest(self.place, {**_HEAD, "complete": False, "files": self._own})
+            begun = {"complete": False, "files": self._own, "processor": processor()}
+            self._write_manifest(self.place, _HEAD | begun)
 
     def publish(
         self,
@@ -110,7 +136,7 @@ class RunFolder:
         if self.current is not None and not discard:
             earlier = (self.place / SUPERSEDED).entries()
             journal["archive"] = 1 + max((int(n) for n in earlier if n.isdecimal()), default=0)
-            log.info("The earlier results move to %s", self._archive(journal))
+            log.info("The earlier results move to %s", self._archive(journal).shown)
         (self.pending / _JOURNAL).write(to_json(journal).encode())
         self._follow(journal)
 
