@@ -5,11 +5,12 @@ import gzip
 import io
 import json
 import shutil
-import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
@@ -17,11 +18,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from distsig.core.checks import one_of
-from distsig.core.files import PathLike, check_space, check_writable, write_text
+from distsig.core.files import PathLike, check_space, check_writable, scratch_folder, write_text
 from distsig.cube.execute import compute
 from distsig.cube.grid import MONTH, YEAR
 from distsig.cube.schema import DIMS, Layout, as_blocks, check_cube
-from distsig.cube.store_format import VARIABLE
+from distsig.cube.store_blocks import VARIABLE
 from distsig.errors import InputError, RunError
 from distsig.io import description
 from distsig.io.results import as_text, to_json
@@ -57,9 +58,10 @@ def export_scenarios(
     check_space(target, int(cube.nbytes * {".csv": 3.0, ".csv.gz": 1.3}.get(suffix, 1.2)))
 
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".distsig-export-", dir=target.parent) as folder:
-            draft, parts = Path(folder, "draft"), _write_parts(cube, table, Path(folder))
+        with ExitStack() as stack:
+            folder = scratch_folder(target.parent, ".distsig-export-")
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            draft, parts = folder / uuid4().hex, _write_parts(cube, table, folder)
             if is_csv:
                 _join_csv(draft, table, parts)
                 about["fingerprint"] = description.fingerprint(draft)
@@ -67,6 +69,7 @@ def export_scenarios(
                 _join_parquet(draft, table, parts, about, cube.dtype)
             else:
                 _join_netcdf(draft, shape, parts, about, cube.dtype)
+            check_export(path, layout, overwrite=overwrite)  # a file may have appeared meanwhile
             draft.replace(target)
     except OSError as error:
         raise RunError(f"Could not write {path}: {error.strerror or error}.") from error
@@ -148,7 +151,9 @@ def _write_part(
 
     first_path = block_info[0]["array-location"][0][0]
     table.layout.check_values(block, first_path)
-    with (folder / str(first_path)).open("wb") as file:
+    # Others may be able to write in the folder, so never write into a file that is there already.
+    draft = folder / uuid4().hex
+    with draft.open("xb") as file:
         if table.suffix.startswith(".csv"):
             for rows in table.rows(block, first_path):
                 text = io.BytesIO()
@@ -156,6 +161,7 @@ def _write_part(
                 file.write(_packed(text.getvalue(), table))
         else:
             np.save(file, block)
+    draft.replace(folder / str(first_path))
     return np.ones((1, 1, 1), bool)
 
 

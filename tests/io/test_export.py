@@ -1,3 +1,5 @@
+import stat
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,3 +96,28 @@ def test_an_export_larger_than_the_disk_is_refused_at_once(tmp_path, no_compute)
     huge = cube(paths=10**8, horizon="100y", step="1d", chunk_paths=10**5)
     with pytest.raises(InputError, match="GB free"):
         export_scenarios(huge, tmp_path / "s.csv")
+
+
+def watched(look):
+    """A cube that calls a function while it is being computed."""
+    plain = cube()
+    data = plain.data.map_blocks(lambda block: (look(), block)[1], meta=plain.data._meta)
+    return plain.copy(data=data)
+
+
+@pytest.mark.parametrize("mode", [0o2775, 0o1777])
+def test_whoever_may_write_beside_an_export_may_write_its_parts(tmp_path, mode):
+    def look():
+        seen.update(stat.S_IMODE(each.stat().st_mode) for each in tmp_path.iterdir())
+
+    seen = set()
+    tmp_path.chmod(mode)
+    export_scenarios(watched(look), tmp_path / "s.nc")
+    assert [each & mode for each in seen] == [mode]
+
+
+def test_a_file_that_appears_during_an_export_is_kept(tmp_path):
+    file = tmp_path / "s.nc"
+    with pytest.raises(InputError, match="already exists"):
+        export_scenarios(watched(lambda: file.write_text("mine")), file)
+    assert (file.read_text(), list(tmp_path.iterdir())) == ("mine", [file])
