@@ -50,14 +50,15 @@ def draws_of(cube: xr.DataArray, assets: Sequence[str]) -> tuple[Draw, ...]:
 def joined_attributes(parts: Iterable[tuple[Mapping[str, Any], Sequence[str]]]) -> dict[str, Any]:
     """Return the attribute that tells the seeds of several files, from each one's attributes and
     assets. It is empty if distsig drew none of them."""
-    draws = [
-        draw
-        for attributes, assets in parts
-        for draw in _recorded(attributes, assets, set()) or [Draw(tuple(assets), None)]
-    ]
-    if all(draw.seed is None for draw in draws):
+    held: dict[tuple[Draw, str], list[str]] = {}
+    for attributes, assets in parts:
+        for draw in _recorded(attributes, assets, set()) or [Draw(tuple(assets), None)]:
+            simulation = draw, str(attributes.get("parameters"))  # it may span several files
+            own = {*draw.assets, *draw.renamed}
+            held.setdefault(simulation, []).extend(name for name in assets if name in own)
+    if all(draw.seed is None for draw, _ in held):
         return {}
-    listed = [{"assets": [*draw.assets, *draw.renamed], "seed": draw.seed} for draw in draws]
+    listed = [{"assets": names, "seed": draw.seed} for (draw, _), names in held.items()]
     return {_ATTRIBUTE: json.dumps(listed)}
 
 
@@ -78,7 +79,8 @@ def _recorded(attributes: Mapping[str, Any], assets: Sequence[str], named: set[s
     in_place = len(leading) == len(own) and all(
         now == then or now not in own for now, then in zip(leading, draw.assets, strict=True)
     )
-    return [replace(draw, renamed=renamed) if in_place or own.isdisjoint(assets) else draw]
+    likely = in_place or len(assets) == len(own) or own.isdisjoint(assets)
+    return [replace(draw, renamed=renamed) if likely else draw]
 
 
 def _seed(value: object) -> int | None:
