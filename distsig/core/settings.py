@@ -17,6 +17,7 @@ from distsig.core.numerals import (
     NUMBER,
     SIZE,
     Quantity,
+    TypedInt,
     percent_hint,
     respellings,
     typed_number,
@@ -136,7 +137,10 @@ def _shown(value: object) -> str:
 def _problem(item: ErrorDetails) -> str:
     kind, value, context = item["type"], item["input"], item.get("ctx", {})
     if kind == "value_error":
-        return str(context["error"])
+        is_list = isinstance(value, list) and len(value) > 1
+        may_be_split = is_list and all(isinstance(each, TypedInt) for each in value)
+        hint = " Inside brackets a comma separates values: write 0.6, not 0,6."
+        return str(context["error"]) + hint * (may_be_split and "values" in str(context["error"]))
     if kind == "missing":
         return "This key is required."
     if kind in ("model_type", "dict_type"):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -21,7 +22,7 @@ from distsig.core.doubts import doubts_together, keeping_cautions
 from distsig.core.files import PathLike, local_path
 from distsig.core.numerals import Typed
 from distsig.core.settings import Count, Number, OneOrMore, Settings, Size, parse, read_yaml
-from distsig.errors import InputError, listing, suggest
+from distsig.errors import InputError, listing, suggest, without_credentials
 from distsig.io.examples import PREFIX
 from distsig.jobs.clusters.settings import ClusterSection
 from distsig.jobs.gate_sections import GatesSection
@@ -175,7 +176,7 @@ class ValidationSection(Settings):
 class Job(Settings):
     """A whole job."""
 
-    title: str | None = None
+    title: Annotated[str, AfterValidator(without_credentials)] | None = None
     seed: Count = Field(default=0, ge=0)
     history: HistorySection | None = None
     simulation: SimulationSection | None = None

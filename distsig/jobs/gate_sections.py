@@ -3,12 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from distsig.core.settings import Level, Number, Settings
 from distsig.cube.grid import format_span, parse_span

@@ -81,7 +81,7 @@ def load_model(path: PathLike, *, model: type[Model] | None = None) -> Model:
     """Read a model file. Pass the class as `model` if it is your own and not registered."""
     data = read_yaml(path)
     version = data.pop("format_version", MODEL_FORMAT_VERSION)
-    if version != MODEL_FORMAT_VERSION:
+    if version not in (MODEL_FORMAT_VERSION, str(MODEL_FORMAT_VERSION)):
         raise InputError(
             f"{path} has model format {version!r}, but this distsig reads format "
             f"{MODEL_FORMAT_VERSION}. Upgrade distsig."

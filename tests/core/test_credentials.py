@@ -154,6 +154,14 @@ def test_in_the_files_of_a_cluster(tmp_path):
         assert TOKEN not in all_of(caught.value)
 
 
+def test_in_the_record_of_a_job(tmp_path):
+    (tmp_path / "job.yaml").write_text(
+        f"{JOB}title: From {URLS[0]}\ncluster: {{tls: {{ca_file: a, cert: b, key: {TOKEN}}}}}"
+    )
+    job = load_job(tmp_path / "job.yaml")
+    assert TOKEN not in json.dumps([job.as_written(), job.cluster.for_the_record()])
+
+
 def test_another_library_cannot_repeat_a_known_secret():
     conceal({"auth": "made\\up-login", "pin_password": 73914628, "args": ["--token made-up-too"]})
     said = cause(ValueError(["made\\up-login", 73914628, "made-up-too"]))

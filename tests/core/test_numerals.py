@@ -163,6 +163,7 @@ def test_rates_that_look_like_percentages_share_one_caution(file):
     [
         ("[0,6, 0,4]", "line 3.*splits 0,6"),
         ("[0,07,0,03]", "splits 0,07"),
+        ("[0,6,0,4]", "2 assets but 4 values.*write 0.6, not 0,6"),
         ("[2,5%, 3%]", "write 2.5%"),
         ("0,07", "drift: 0,07 is not read.*Write 0.07"),
         ("[7, 3]", "for 7% write 0.07"),

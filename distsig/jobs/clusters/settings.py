@@ -1,5 +1,6 @@
 """The `cluster` section of a job. `docs/clusters.md` describes every key."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -167,9 +168,10 @@ class ClusterSection(_Unquoted):
 
     def for_the_record(self) -> dict[str, Any]:
         """The section without the values of its options, any of which could be a credential."""
-        return self.model_dump(mode="json", exclude={"options"}) | {
-            "options": dict.fromkeys(self.options, HIDDEN)
-        }
+        record = self.model_dump(mode="json", exclude={"options"})
+        if self.tls and self.tls.key and not os.access(self.tls.key, os.F_OK):
+            record["tls"]["key"] = HIDDEN  # it names no file, so it may be the key itself
+        return record | {"options": dict.fromkeys(self.options, HIDDEN)}
 
     def beside(self, config: PathLike) -> Self:
         """With its files found relative to the file that holds the section."""
