@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 __all__ = ["DistsigError", "DistsigWarning", "InputError", "RunError", "StoreError"]
 
@@ -97,9 +98,11 @@ def suggest(name: object, choices: Iterable[str]) -> str:
 
     >>> suggest("horizn", ["paths", "horizon"])
     "Did you mean 'horizon'?"
+    >>> suggest("ｇｂｍ", ["gbm", "garch"])
+    "Did you mean 'gbm'?"
     """
     known = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(str(name).lower(), known, n=1)
+    close = get_close_matches(normalize("NFKC", str(name)).lower(), known, n=1)
     if close:
         return f"Did you mean {known[close[0]]!r}?"
     return f"Choose from {listing(known.values(), limit=24)}."

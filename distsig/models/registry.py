@@ -86,7 +86,7 @@ def load_model(path: PathLike, *, model: type[Model] | None = None) -> Model:
             f"{path} has model format {version!r}, but this distsig reads format "
             f"{MODEL_FORMAT_VERSION}. Upgrade distsig."
         )
-    if "model" not in data:
+    if data.get("model") is None:
         raise InputError(f"{path} is not a model file: it needs a line such as 'model: gbm'.")
     name = data.pop("model")
     try:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from distsig.core.doubts import caution
+from distsig.core.numerals import in_ascii
 from distsig.core.settings import Money, Number, Settings, Size, explaining
 from distsig.cube.grid import format_span, parse_span
 from distsig.io.display import percent
@@ -138,7 +139,7 @@ class Strategy(Settings):
     @field_validator("rebalance", mode="before")
     @classmethod
     def _never(cls, span: Any) -> Any:
-        return None if str(span).lower() == "never" else span
+        return None if in_ascii(str(span)).lower() == "never" else span
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
