@@ -207,8 +207,13 @@ def _prepare(
     """Cut a series to its dates, and clean it by what was `said` of its values, kind and unit."""
     if part.fault is not None:
         raise part.fault
-    part.frame = part.frame.loc[span]
+    dates, part.frame = part.frame["value"].dropna().index, part.frame.loc[span]
     with _blaming(part.source):
+        if part.frame["value"].count() < 2 <= len(dates):
+            raise TooShortError(
+                f"{part.name!r} is too short between --since and --until. It runs from "
+                f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+            )
         if as_of is not None:
             _cut_off(part, as_of)
         clean(part, *said)

@@ -123,7 +123,7 @@ def assumed_kind(
         return [], [
             f"Took {name!r} for a price. If it is a rate, set --kind level; if a return, --values."
         ]
-    if words.mentions(name, words.PROFIT):
+    if words.mentions(name.replace("&", "n").lower(), words.PROFIT):
         return [], [
             f"Took {name!r} for a price, so its risk depends on its starting value. If it is a "
             "running total of profits, set --kind level; if each period's own, --values pnl."

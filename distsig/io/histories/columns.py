@@ -178,6 +178,8 @@ def _is_bookkeeping(table: DatedTable, index: int, label: str) -> bool:
         return True
     if words.key(label) in words.YEAR | words.MONTH | words.DAY | words.QUARTER:
         return all(re.fullmatch(r"[0-9]*(\.0)?", each) for each in numbers)  # MO is a ticker too
+    if words.key(label) in ("fraction", "datefraction", "decimaldate", "decimalyear"):
+        return all(n[:4] == str(s.year) for n, s in zip(numbers, table.stamps, strict=False))
     unnamed = words.key(label) in ("", "index", "id", "no", "unnamed0")
     counts = ([str(start + i) for i in range(len(numbers))] for start in (0, 1))
     return unnamed and index < table.date_column and numbers in counts

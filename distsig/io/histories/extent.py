@@ -8,7 +8,7 @@ from distsig.errors import InputError
 from distsig.io.histories.remarks import shortened
 from distsig.io.tables import words
 from distsig.io.tables.dates import Stamp
-from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text
+from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text, readings
 from distsig.io.tables.sheet import Row, Sheet
 
 _LONGEST_PREAMBLE = 3
@@ -125,13 +125,15 @@ def _account_above(
     if start and _is_misdated(rows[start - 1], column) and rows[start - 1] not in passed:
         raise not_a_date(sheet, rows[start - 1], column)
     # Under a header that labels every column, numbers that lack their date are no labels.
-    titled = [
-        i
-        for i, row in enumerate(rows[:start])
-        if words.names_dates(row.at(column)) and _labels_all(row, rows[start], column)
+    header = next((i for i in range(start) if _labels_all(rows[i], rows[start], column)), start)
+    titled = words.names_dates(rows[header].at(column))
+    extent.undated = [
+        row
+        for row in rows[header:start]
+        if has_values(row, column)
+        and row not in passed
+        and ((titled and is_missing(row.at(column))) or _resembles(row, rows[start], column))
     ]
-    between = rows[titled[-1] + 1 : start] if titled else []
-    extent.undated = [r for r in between if is_missing(r.at(column)) and has_values(r, column)]
     if extent.undated:
         extent.doubts.append(_undated(extent.undated))
     if passed:
@@ -139,28 +141,43 @@ def _account_above(
         said.append(f"Left out {_lines(passed)}, above the table's header, as part of its title.")
 
 
+def _resembles(row: Row, data: Row, column: int) -> bool:
+    """Whether a row's numbers are near those of a row of data, unlike a multiplier or a tenor."""
+    for i in _numeric(row, column):
+        pairs = zip(readings(row.at(i))[:2], readings(data.at(i))[:2], strict=True)
+        if not any(a and b and a != 1 and 0.8 < a / b < 1.25 for a, b in pairs):
+            return False
+    return True
+
+
 def _account_below(sheet: Sheet, column: int, extent: Extent, dated: int) -> None:
     """`dated` counts the rows further down that have a date and a number."""
     last, below = sheet.rows[extent.kept[-1]], sheet.rows[extent.kept[-1] + 1 :]
     if not below:
         return
-    numeric = _numeric(last, column)
-    # A footnote may hold a number, but it does not fill the columns of the series.
-    figures = [
-        row
-        for row in below
-        if 2 * sum(is_number(row.at(i)) for i in numeric) >= max(len(numeric), 1)
-        and not any(words.mentions(cell, _SUMMARIES) for cell in row.cells[: column + 3])
-    ]
+    figures = [row for row in below if _holds_data(row, last, column)]
     headed = any(_is_header(row, last, column) for row in below)
-    if dated or (headed and len(figures) > _LONGEST_PREAMBLE):
+    if dated > 1 or (headed and len(figures) > _LONGEST_PREAMBLE):
         extent.doubts.append(
             f"Another table begins after line {last.line}. Only the first is read; to read the "
             "other, move it to a sheet or a file of its own."
         )
-    elif undated := [row for row in figures if not as_label(row.at(column)).endswith(":")]:
+    elif dated and not headed:
+        extent.doubts.append(f"A row after line {last.line} repeats a date, and is left out.")
+    elif not dated and (undated := [r for r in figures if as_label(r.at(column))[-1:] != ":"]):
         extent.doubts.append(_undated(undated))
     extent.notes.append(f"The table ends at line {last.line}; what follows is left out.")
+
+
+def _holds_data(row: Row, last: Row, column: int) -> bool:
+    """Whether a row below the table looks like more of it, as against a total or a footnote."""
+    if not has_values(row, column):
+        return False
+    if any(words.mentions(cell, _SUMMARIES) for cell in row.cells[: column + 3]):
+        return False
+    numeric = _numeric(last, column)
+    filled = 2 * sum(is_number(row.at(i)) for i in numeric) >= max(len(numeric), 1)
+    return filled or _resembles(row, last, column) or not any(map(is_text, row.cells))
 
 
 def _undated(rows: list[Row]) -> str:

@@ -70,9 +70,7 @@ def from_pandas(
         plain = None if several else table
     if plain is not None and _is_plain(plain) and len(chosen) in (0, len(wanted or ())):
         return _plain_series(plain, name, codes), names
-    # A file lends its name to a series that has none. Here the column that is read does.
-    closes = [n for field in words.CLOSES for n in names if words.quote_field(n) == field]
-    sheet = Sheet(name, [*closes, names[0] if len(names) == 1 else "asset"][0], _rows(table))
+    sheet = Sheet(name, _stem(table.columns), _rows(table))
     try:
         tables = tables_in(sheet)
     except NoTableError as error:
@@ -80,6 +78,15 @@ def from_pandas(
             raise InputError(f"{error} Convert {listing(names)} to numbers.") from None
         raise _undated(table.index, name) from None
     return read_series(tables, name, wanted, spelling, codes=codes)
+
+
+def _stem(columns: pd.Index) -> str:
+    """Return the name for a lone series of quotes, which in a file takes that of the file."""
+    for level in range(columns.nlevels):
+        if len(labels := columns.unique(level)) == 1:
+            return str(labels[0])
+    closes = (str(c) for field in words.CLOSES for c in columns if words.quote_field(c) == field)
+    return next(closes, "asset")
 
 
 def _indexed_by_date(source: pd.Series | pd.DataFrame, name: str) -> pd.DataFrame:

@@ -79,9 +79,10 @@ def join(parts: list[Series], remedy: str) -> xr.DataArray:
         notes = [each.notes()[-1] for each in sampled if each.cut_short == last][:1]
     shared = reduce(np.intersect1d, keys)
     if len(shared) < 2:
+        longest = parts[int(np.argmax([len(key) for key in keys]))]
         raise NoOverlapError(
-            f"The series have too few dates in common, because of {_to_blame(parts, keys)}. "
-            f"{remedy}"
+            f"The series have too few dates in common: beside {_described(longest)} there is "
+            f"{_to_blame(parts, keys)}. {remedy}"
         )
     kept = [np.isin(key, shared) for key in keys]
     costs = [*_lost_dates(parts, frames, keys, kept), *_hidden_moves(parts, frames, keys, kept)]
@@ -111,13 +112,13 @@ def _to_blame(parts: list[Series], keys: list[NDArray]) -> str:
     longest = max(keys, key=len)
     lacking = np.array([1 - np.isin(longest, key).mean() for key in keys])
     least = min(_COSTLY_SHARE, lacking.max() / 2)
-    return shortened(
-        [
-            f"{parts[i].name!r} ({len(dates):,} dates, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
-            for i in np.argsort(-lacking, kind="stable")
-            if lacking[i] > least and len(dates := parts[i].frame.index)
-        ]
-    )
+    worst = np.argsort(-lacking, kind="stable")
+    return shortened([_described(parts[i]) for i in worst if lacking[i] > least])
+
+
+def _described(part: Series) -> str:
+    dates = part.frame.index
+    return f"{part.name!r} ({len(dates):,} dates, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
 
 
 def _lost_dates(

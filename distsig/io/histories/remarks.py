@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _NAMES = "\0"
 _MOST_SHOWN = 8
-_VERBS = {"is": "are", "has": "each have"}
+_VERBS = {"is": "are", "has": "each have", "ends": "end"}
 
 
 class Remark(NamedTuple):

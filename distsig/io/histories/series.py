@@ -22,6 +22,7 @@ from distsig.io.tables.sheet import Spelling
 RANGE, VARIANCE = ("open", "high", "low"), "variance"
 BARS = (*RANGE, VARIANCE)
 MISSING_CODES = (-99.99, -999.0, -9999.0)
+_FAILED_FORMULAS = ("#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?")
 _TO_1904 = 1462  # days between the origins of Excel's two date systems
 
 
@@ -207,6 +208,12 @@ class _Reader:
             numbers[i] = np.nan if value in self._codes else value
             if value:
                 signs[found.percent] = rows[i]
+        latest = cells[int(self.dates.instants[rows].argmax())]
+        if str(latest).upper() in _FAILED_FORMULAS:
+            series.doubts.append(
+                f"{series.name!r} ends in a failed formula, so its latest move is not known. "
+                "Correct that cell, or empty it."
+            )
         if len(signs) > 1:
             raise InputError(
                 f"{self._where(signs[False])}: this value of {series.name!r} has no percent sign, "

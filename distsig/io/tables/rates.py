@@ -1,7 +1,6 @@
 """Recognising interest rates from their labels: tenors, publishers' codes and stated units."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +15,9 @@ _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
 _TENOR = re.compile(rf"(?<![\d.,])({_NUMBER})[ _-]?([^\W\d_]+)")
 _LONGEST_YEARS = 150
 _RATE_WORDS = words.RATE - {"level"} | words.TERM | words.keys("swap swaps cmt ois irs cds yld")
-_CURVE_WORDS = words.keys("spot zero par forward fwd curve")  # of prices too, such as currencies'
+_HOLDING_WORDS = words.keys("bond bonds note notes equity stock")  # a price as well as a yield
+_OVERNIGHT = words.keys("overnight on")
+_UNIT_FIRST = re.compile(rf"(y|tenor|maturity)[ _]?{_NUMBER}")
 _CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
 _INTEREST = words.keys("yield yields interest zins zinsen zinssatz taux")
 _BENCHMARKS = words.keys("libor euribor sofr sonia estr eonia saron tona effr fedfunds")
@@ -29,7 +30,7 @@ _CODES = re.compile(
 )
 _UNITS = {
     "basis-points": re.compile(
-        r"(?<![a-z])(basis[ _-]?(points?|punkte)|bps)(?![a-z])|[(\[]bp[)\]]"
+        r"(?<![a-z])(basis[ _-]?(points?|punkte)|bps)(?![a-z])|[(\[ ]bp($|[)\] ])"
     ),
     "percent": re.compile(
         r"(?<![a-z\d])(?<!\d )"
@@ -49,7 +50,7 @@ class RateLabel(NamedTuple):
     unsure: bool = False
     """Whether prices, such as those of futures, are often labelled in the same way."""
     mentioned: bool = False
-    """Whether the text above it speaks of yields, of interest or of such a unit at all."""
+    """Whether the text above it speaks of yields, interest, a tenor or such a unit at all."""
 
 
 def split_tenor(label: str) -> tuple[float, list[str]] | None:
@@ -85,33 +86,35 @@ def rate_labels(
     >>> [each.tenor for each in rate_labels(["2 Yr", "DGS10", "10Y bond index", "gold"])]
     [True, True, False, False]
     """
-    tenors = [split_tenor(name) for name in names]
-    families = Counter(tuple(tenor[1]) for tenor in tenors if tenor)
-    longest = max((tenor[0] for tenor in tenors if tenor), default=0)
-    titled = not _CURVE_TITLES.isdisjoint(words.tokens(title))
-    maturities = _bare_maturities(names)
+    longest = max((tenor[0] for name in names if (tenor := split_tenor(name))), default=0)
+    in_title, maturities = set(words.tokens(title)), _bare_maturities(names)
+    titled = bool(in_title & _CURVE_TITLES)
+    # Rising numbers such as 1, 2, 3 may merely count the columns.
+    counted = maturities == [str(i + 1) for i in range(len(maturities))] or len(maturities) < 2
     found = []
-    for name, header, tenor in zip(names, headers or names, tenors, strict=True):
-        said = set(words.tokens(header))
-        unit = stated_unit(header) or stated_unit(title)
-        certain = bool(_CODES.fullmatch(name.lower()) or said & _BENCHMARKS)
-        likely = name in maturities
+    for name, header in zip(names, headers or names, strict=True):
+        said, tenor = set(words.tokens(header)), split_tenor(name)
+        certain = bool(said & _BENCHMARKS or (longest and words.key(name) in _OVERNIGHT))
+        likely = name in maturities and (titled or not counted)
+        likely |= bool(_UNIT_FIRST.fullmatch(name.lower()))
         if tenor:
-            certain |= bool(said & _RATE_WORDS) or (not tenor[1] and longest >= 2)
-            likely = not tenor[1] or bool(said & _CURVE_WORDS) or families[tuple(tenor[1])] > 2
-        if said & _PRICE_WORDS and not _CODES.fullmatch(name.lower()):
-            certain = likely = False
+            certain |= bool(said & _RATE_WORDS) or (not tenor[1] and longest >= 1)
+            likely = not said & _HOLDING_WORDS
+        if said & _PRICE_WORDS:
+            certain, likely, tenor = False, False, None
+        certain |= any(_CODES.fullmatch(each) for each in (name.lower(), *name.lower().split()))
+        unit = stated_unit(header) or stated_unit(title)
         # A title's unit may be that of only some columns.
-        sure = certain or stated_unit(header) or (likely and (titled or unit))
-        unsure = bool(likely or unit) and not sure
-        mentioned = bool(unit or (said | set(words.tokens(title))) & _INTEREST)
-        found.append(RateLabel(certain or likely, unit, unsure, mentioned))
+        sure = certain or stated_unit(header) or sum(map(bool, (likely, titled, unit))) > 1
+        mentioned = bool(unit or tenor or (said | in_title) & _INTEREST)
+        found.append(
+            RateLabel(certain or likely, unit, bool(likely or unit) and not sure, mentioned)
+        )
     return found
 
 
-def _bare_maturities(names: Sequence[str]) -> set[str]:
-    """Return the names that are rising numbers, unless they merely count the columns."""
+def _bare_maturities(names: Sequence[str]) -> list[str]:
+    """Return the names that are bare numbers, if those rise from above 0."""
     bare = [name for name in names if re.fullmatch(_NUMBER, name)]
-    numbers = [float(name.replace(",", ".")) for name in bare]
-    rising = len(numbers) > 2 and numbers[0] > 0 and all(a < b for a, b in pairwise(numbers))
-    return set(bare) if rising else set()
+    numbers = [0.0, *(float(name.replace(",", ".")) for name in bare)]
+    return bare if all(a < b for a, b in pairwise(numbers)) else []

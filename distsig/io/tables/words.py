@@ -56,7 +56,7 @@ NAME = keys("ticker symbol asset assets series seriesid name variable instrument
 NAME |= keys("permno code fund") | TERM
 VALUE = keys("value values obsvalue wert valeur valor valore waarde")
 RATE = keys("rate rates yield yields spread level zins taux tasa tasso rente")
-PROFIT = keys("pnl p&l cumpnl cumulativep&l dailyp&l guv")
+PROFIT = keys("pnl cumpnl guv")
 RETURN = keys("return returns ret rendement rendite rentabilidad rendimento")
 
 _FIELDS = {
