@@ -2,7 +2,10 @@
 title: GBM against LMARCH on US equities and oil
 seed: 1
 
-history: [example:sp500, example:nasdaq, example:wti]
+history:
+  source: [example:sp500, example:nasdaq, example:wti]
+  since: 1999  # oil goes back further, but a joint model needs all three
+  until: 2018
 
 simulation:
   paths: 100_000

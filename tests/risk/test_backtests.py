@@ -246,3 +246,42 @@ def test_doubtful_tables_are_refused(table, message):
 def test_likely_mistakes_are_pointed_out(table, message):
     with pytest.warns(DistsigWarning, match=message):
         backtest_forecasts(table)
+
+
+def desk(periods, exceptions, header="VaR 99%"):
+    profits = np.where(np.isin(np.arange(periods), exceptions), -30.0, np.resize([5, -5], periods))
+    days = pd.bdate_range("2021-01-04", periods=periods, name="Date")
+    return pd.DataFrame({"P&L": profits, header: 20.0}, days)
+
+
+@pytest.mark.parametrize("missing", [1, 15])
+def test_outcomes_after_the_last_var_are_not_dropped(missing):
+    table = desk(250, [249])
+    table.iloc[-missing:, 1] = np.nan
+    with pytest.raises(InputError, match=f"missing or infinite for {table.index[-missing]:%F}"):
+        backtest_forecasts(table)
+    found = backtest_forecasts(table, until=table.index[-missing - 1])
+    assert found.tests["periods"].item() == 250 - missing
+
+
+def test_a_second_table_of_forecasts_is_a_caution(tmp_path):
+    (tmp_path / "f.csv").write_text(desk(250, []).to_csv() + "Other\n" + desk(250, [3]).to_csv())
+    with pytest.warns(DistsigWarning, match="Another table"):
+        assert backtest_forecasts(tmp_path / "f.csv").cautions
+
+
+def test_the_printed_zone_is_the_one_in_the_table():
+    found = backtest_forecasts(desk(750, range(0, 480, 20)))
+    assert found.tests[["zone", "zone_overall", "basel"]].values.tolist() == [
+        ["green", "red", True]
+    ]
+    table = found._tables()["P&L", 0.99][1]
+    cells = dict(zip(table.header, table.rows[0], strict=True))
+    assert (cells["zone"], cells["all 750"]) == ("green (0 in the last 250)", "red")
+
+
+def test_a_zone_at_another_level_is_marked_as_not_basels():
+    found = backtest_forecasts(desk(250, range(9), "VaR 97.5%"))
+    assert not found.tests["basel"].item()
+    assert "zone (not Basel's)" in str(found)
+    assert "not Basel's" in found.to_dict()["notes"][0]

@@ -12,6 +12,7 @@ from distsig.risk import filtered
 from distsig.risk.estimators import fit_student
 from distsig.risk.laws import Empirical, Normal, Student
 from distsig.risk.returns import Observed
+from distsig.risk.tails import Tails
 from tests.helpers import SIGMAS, daily_history
 
 QUICK = {"draws": 400, "warmup": 100, "chains": 2}
@@ -179,3 +180,31 @@ def test_dropped_weekends_are_mentioned():
 def test_bad_requests_are_refused_before_any_work(no_compute, options, message):
     with pytest.raises(InputError, match=message):
         estimate_risk(daily_history(RETURNS), **options)
+
+
+def test_ten_day_risk_does_not_swing_over_quiet_nights():
+    returns = np.random.default_rng(5).normal(0, 0.005, 1010)
+    returns[500:510] = -0.02
+    prices = daily_history(returns)
+    for end in range(1001, 1012):
+        options = {"methods": ["historical", "normal"], "horizons": "10d", "window": 1000}
+        found = estimate_risk(prices[:end], **options).measures
+        every = prices["equity"][end - 1001 : end].pct_change(10).dropna()
+        expected = -np.sort(every)[9], -stats.norm.ppf(0.01, every.mean(), every.std())
+        np.testing.assert_allclose(found["value_at_risk"], expected)
+        assert found["observations"].tolist() == [991, 991]
+
+
+def test_intervals_allow_for_the_overlap_of_periods():
+    """Counting each of the 1,991 periods as independent would cover about 60%."""
+    sums = np.random.default_rng(6).normal(size=(400, 2001)).cumsum(axis=1)
+    tails = Tails(200, (0.95,), 0.95)
+    found = pd.DataFrame(tails.of_overlapping(np.sort(s[10:] - s[:-10])) for s in sums).map(max)
+    quantile = stats.norm.ppf(0.95)
+    least = 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / 400)
+    for name, truth in (("var", quantile), ("es", stats.norm.pdf(quantile) / 0.05)):
+        low, high = found[f"{name}_low"] / 10**0.5, found[f"{name}_high"] / 10**0.5
+        assert ((low <= truth) & (truth <= high)).mean() > least
+    # No wider than 200 independent periods make it, by the normal approximation to a quantile.
+    width = 2 * 1.96 * np.sqrt(0.05 * 0.95 / 200) / stats.norm.pdf(quantile) * 10**0.5
+    assert (found["var_high"] - found["var_low"]).mean() == pytest.approx(width, rel=0.2)
