@@ -1,6 +1,7 @@
 """Stochastic-volatility models against their equations, integrated or simulated."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -215,7 +216,11 @@ def test_tables_3_1_and_3_3(reference_data):
 )
 def test_a_fit_recovers_the_parameters(model, names):
     names, returns = [*names, "correlation"], np.diff(log_prices(model, 16, "240y", "1d"))
-    fits = [type(model).fit(daily_history(np.expm1(each))).parameters() for each in returns]
+    # The paths have 252 days a year, so their dates must too.
+    days = np.arange(returns.shape[1] + 1) * 365.25 // 252
+    dates = pd.to_datetime(days, unit="D", origin="2001-01-01")
+    histories = (daily_history(np.expm1(each)).set_axis(dates) for each in returns)
+    fits = [type(model).fit(history).parameters() for history in histories]
     assert_mean([[fit[name] for name in names] for fit in fits], [getattr(model, n) for n in names])
 
 
