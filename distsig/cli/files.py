@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import distsig
 from distsig.cli.messages import say_once
 from distsig.cli.options import pairs, panel
+from distsig.core.numerals import SIZE, read_number
 from distsig.errors import InputError
 
 if TYPE_CHECKING:
@@ -127,13 +128,10 @@ def load_history(
 def load_scenarios(sources: list[str], reading: Reading, how: Arrangement) -> "xr.DataArray":
     """Open the scenarios that the options describe."""
     initial = one_or_named("initial", how.initial)
-    try:
-        if isinstance(initial, dict):
-            initial = {name: float(text) for name, text in initial.items()}
-        elif initial is not None:
-            initial = float(initial)
-    except ValueError as error:
-        raise InputError(f"--initial takes a number: {error}.") from None
+    if isinstance(initial, dict):
+        initial = {name: read_number("--initial", text, SIZE) for name, text in initial.items()}
+    elif initial is not None:
+        initial = read_number("--initial", initial, SIZE)
     return distsig.open_scenarios(
         sources, **{**reading.keywords(), **vars(how), "initial": initial}
     )

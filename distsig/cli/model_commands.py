@@ -10,7 +10,8 @@ from typer import Argument, Option
 from distsig.cli import options
 from distsig.cli.files import Reading, Span, load_history, told
 from distsig.cli.messages import say_once
-from distsig.cli.options import Cluster, Overwrite, given, refuse
+from distsig.cli.options import Cluster, Overwrite, refuse
+from distsig.core.doubts import cautions_so_far
 from distsig.errors import DistsigWarning, InputError
 
 
@@ -68,7 +69,9 @@ def fit(
     from distsig.models.recipe import can_fit, make_model, monthly_fit_note
     from distsig.models.registry import find_model
 
-    parameters = given_parameters(set_) | given(step=step)
+    parameters = given_parameters(set_)
+    if step is not None and parameters.setdefault("step", step) != step:
+        raise InputError("--step and --set step give different steps. Give one of them.")
     if not can_fit(kind := find_model(model), parameters):
         raise InputError(
             f"There is nothing to fit: {kind.name!r} takes its parameters as they are. Give them "
@@ -110,6 +113,7 @@ def simulate(
     """Draw scenarios into a store. Run it again to resume after an interruption."""
     import distsig
     from distsig.cli.session import session
+    from distsig.io.remarks import with_remarks
     from distsig.models.recipe import can_fit, make_model
     from distsig.models.registry import find_model
 
@@ -141,6 +145,7 @@ def simulate(
         dtype=dtype,
         chunk_paths=chunk_paths,
     )
+    cube = with_remarks(cube, cautions_so_far(), [])
     with session(**vars(cluster)):
         distsig.save_scenarios(cube, out, overwrite=overwrite)
     print(f"Wrote {out}: {paths:,} paths × {cube.shape[1] - 1} steps × {cube.shape[2]} asset(s)")

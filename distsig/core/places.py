@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from distsig.core.credentials import cause, redact
+from distsig.core.credentials import cause, check_url, redact
 from distsig.core.files import file_stamp, is_draft, local_path, write_bytes
 from distsig.errors import DistsigError, InputError, RunError, listing
 
@@ -329,13 +329,7 @@ def place(path: object) -> Place:
     scheme, _, rest = str(path).partition("://")
     if scheme == "file":
         return Local(local_path(url2pathname(urlsplit(str(path)).path)))
-    # No bucket has an @ in its name, whereas Azure writes container@account.
-    has_token = scheme in ("s3", "s3a", "gs", "gcs") and "@" in rest.partition("/")[0]
-    if has_token or re.search(r":[^@]*@|\?", rest):
-        raise InputError(
-            "A URL must hold no password, key or query, because it is written to logs and "
-            "manifests. Give credentials in the environment or in fsspec's configuration."
-        )
+    check_url(str(path))
     parts = rest.strip("/").split("/")
     if re.search(r"[*\[]|::", str(path)) or {"", ".", ".."} & set(parts) or scheme[:4] == "http":
         raise InputError(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from distsig.errors import InputError
 from distsig.forecast.contest.result import ForecastResult
+from distsig.io.display import remarks
 from distsig.io.results import Result, to_csv, to_json
 from distsig.jobs.gate_sections import GatesSection
 from distsig.jobs.gates import Outcome, gates_section, judge
@@ -92,6 +93,7 @@ class Findings:
             "format_version": RUN_FORMAT_VERSION,
             "as_of": manifest["as_of"],
             "history": span,
+            "cautions": plan.job.cautions,
             "ranking": [each.name for each in ranked(assessments)],
             "models": {each.name: each.to_dict() for each in assessments},
             **{key: result.to_dict() for key, result in studies.items()},
@@ -133,6 +135,8 @@ class Findings:
     def lead(self) -> list[Section]:
         """What a reader should see first."""
         sections = [gates_section(self.gates)] if self.gates else []
+        if cautions := self.plan.job.cautions:
+            sections.insert(0, Section("cautions", "Cautions", remarks(cautions, [])))
         return sections + ([self.changes.section()] if self.changes else [])
 
     def files(self) -> dict[str, str]:

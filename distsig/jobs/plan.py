@@ -108,6 +108,11 @@ def _blaming(config: PathLike, key: str) -> Iterator[None]:
 def plan_job(config: PathLike, as_of: date | None = None) -> Plan:
     """Read a job file and find every fault in it that can be found without computing a cube."""
     job = load_job(config)
+    with job.noting_cautions():
+        return _plan(job, config, as_of)
+
+
+def _plan(job: Job, config: PathLike, as_of: date | None) -> Plan:
     locations = {name: locate(name, config) for name in input_names(job)}
     stamps = {name: stamp(location) for name, location in locations.items()}
     history = bars = None

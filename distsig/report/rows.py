@@ -18,6 +18,7 @@ TITLES = {
     "wealth_50": "median wealth",
     "ruin_probability": "probability of ruin",
     "goal_probability": "probability of the goal",
+    "ever_goal_probability": "probability of being at the goal at any step, time 0 included",
 }
 _LOSSES = ("value_at_risk", "expected_shortfall")
 _FRACTIONS = ("probability", "drawdown", "drawdown_95", "drift", "growth", "dispersion")

@@ -100,3 +100,31 @@ def test_a_count_that_may_be_in_thousands(cli):
     done = cli("simulate fbm --set hurst=10% --paths 100.000 --horizon 1y --out t.zarr")
     assert "--paths 100.000 was read as 100." in done.err
     assert "100 paths" in done.out
+
+
+def test_a_caution_about_a_job_reaches_its_results_and_its_report(cli):
+    Path("job.yaml").write_text("""
+        simulation: {paths: 200.000, horizon: 1y}
+        models: {a: {model: gbm, assets: x, drift: 2, volatility: 0.1}}
+        risk: {levels: 0.9}
+        cluster: {type: threads}
+    """)
+    assert cli("run job.yaml").code == 0
+    said = " ".join(json.loads(Path("runs/job/results.json").read_text())["cautions"])
+    page = Path("runs/job/report.html").read_text(encoding="utf-8")
+    for words in ("was read as 200.", "was read as 200%"):
+        assert (words in said, words in page) == (True, True)
+
+
+def test_a_caution_about_a_model_stays_with_its_store(cli):
+    model = "gbm --set assets=x --set drift=2 --set volatility=10%"
+    assert cli(f"simulate {model} --paths 200 --horizon 1y --out t.zarr").code == 0
+    (caution,) = json.loads(cli("risk t.zarr --level 0.9 --json").out)["cautions"]
+    assert "was read as 200%" in caution
+
+
+def test_the_initial_value_of_a_file(cli):
+    np.savetxt("r.csv", np.full((5, 3), 0.01), delimiter=",")
+    command = "inspect r.csv --step 1y --values returns --initial"
+    assert "--initial 4.500 was read as 4.5." in cli(f"{command} 4.500").err
+    assert "Write 4.5," in cli(f"{command} 4,5").err

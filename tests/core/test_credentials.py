@@ -196,3 +196,10 @@ def test_the_traceback_of_a_crash(distsig_cli, monkeypatch, capsys):
         distsig_cli("delta-gamma", "book.yaml")
     sys.excepthook(caught.type, caught.value, caught.tb)
     assert "KeyError: 'http://***@127.0.0.1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("url", URLS)
+def test_as_the_place_of_a_store(url):
+    with pytest.raises(InputError, match="no password, token") as caught:
+        distsig.open_scenarios(url)
+    assert TOKEN not in all_of(caught.value)
