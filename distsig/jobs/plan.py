@@ -149,7 +149,8 @@ def _plan(job: Job, config: PathLike, as_of: date | None) -> Plan:
         entry = job.models[name].scenarios
         # What a file means can also rest on a description beside it.
         meaning = repr((check_cube(cube)[1], cube.dtype, cube.attrs))
-        origin = (entry, meaning, [digests[n] for n in entry.source]) if entry else cube.data.name
+        drawn = cube.data.name if model else None, remarks_on(cube).cautions
+        origin = (entry, meaning, [digests[n] for n in entry.source]) if entry else drawn
         steps = {
             step: Step(step_key(origin, step, basis, digests.get(file)), analysis)
             for step, (analysis, basis, file) in asked[name].items()

@@ -15,6 +15,7 @@ from distsig.cube.grid import TimeGrid
 from distsig.cube.schema import one_or_more_names
 from distsig.cube.streams import Streams
 from distsig.errors import InputError
+from distsig.models.cautions import as_comments, cautions_of, with_cautions
 
 MODEL_FORMAT_VERSION = 1
 
@@ -109,7 +110,8 @@ class Model(Settings):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed."""
-        return type(self)(**{**self._settled_parameters(), **changes})
+        changed = type(self)(**{**self._settled_parameters(), **changes})
+        return with_cautions(changed, cautions_of(self))
 
     def parameters(self) -> dict[str, Any]:
         """The parameters as plain lists, numbers and text."""
@@ -136,7 +138,7 @@ class Model(Settings):
     def to_yaml(self) -> str:
         """The text of a model file."""
         header = {"model": self.name, "format_version": MODEL_FORMAT_VERSION}
-        return dump_yaml({**header, **self._settled_parameters()})
+        return dump_yaml({**header, **self._settled_parameters()}) + as_comments(self)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a model file, which `load_model` reads back exactly."""

@@ -4,7 +4,10 @@ They are no parameters: they change neither the paths nor whether two models are
 """
 
 import inspect
+import json
+import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -12,6 +15,7 @@ import xarray as xr
 from pydantic import BaseModel
 
 from distsig.core import doubts
+from distsig.core.files import PathLike, local_path
 from distsig.io.remarks import remarks_on
 
 Arguments = ParamSpec("Arguments")
@@ -32,6 +36,21 @@ def with_cautions(model: AnyModel, cautions: Iterable[str]) -> AnyModel:
         model = model.model_copy()
         vars(model)[_KEY] = every  # pydantic compares and saves the declared fields only
     return model
+
+
+def as_comments(model: BaseModel) -> str:
+    """Return a model's cautions as the comments that end its file, which older readers skip."""
+    return "".join(f"# Caution: {json.dumps(text)}\n" for text in cautions_of(model))
+
+
+def commented(path: PathLike) -> list[str]:
+    """Return the cautions in a model file's comments."""
+    data = local_path(path).read_bytes().replace(b"\0", b"")  # they are ASCII, even within UTF-16
+    cautions = []
+    for quoted in re.findall(rb'^# Caution: (".*")', data, re.MULTILINE):
+        with suppress(ValueError):  # a comment of the user's own
+            cautions.append(json.loads(quoted))
+    return cautions
 
 
 def keeps_cautions(make: Callable[Arguments, AnyModel]) -> Callable[Arguments, AnyModel]:

@@ -11,6 +11,7 @@ from distsig.errors import InputError
 from distsig.models.base import MODEL_FORMAT_VERSION, Model
 from distsig.models.black_scholes import BlackScholes
 from distsig.models.bootstrap import StationaryBootstrap
+from distsig.models.cautions import commented, with_cautions
 from distsig.models.fbm import FBM
 from distsig.models.gamma_walk import GammaWalk
 from distsig.models.garch import GARCH, GJRGARCH
@@ -92,6 +93,6 @@ def load_model(path: PathLike, *, model: type[Model] | None = None) -> Model:
     try:
         if model is not None and name != model.name:
             raise InputError(f"It holds the model {name!r}, not {model.name!r}.")
-        return build_model(model or find_model(name), data)
+        return with_cautions(build_model(model or find_model(name), data), commented(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -123,4 +123,7 @@ def _causes(results: Any, manifests: Any) -> list[str]:
     if programs := differing("versions"):
         names = dict.fromkeys("distsig" if name == "build" else name for name in programs)
         causes.append(f"This software changed: {listing(names)}.")
+    old, new = (each.get("processor") for each in manifests)
+    if old and new and old != new:
+        causes.append(f"The type of processor changed from {old} to {new}.")
     return causes

@@ -42,7 +42,8 @@ def mismatch_cautions(pool: Pool) -> list[str]:
         # Scenarios that hardly move have no size to compare, only rounding.
         if simulated.std(axis=0).max() <= 1e-6 * (1 if is_price else np.abs(values).mean()):
             continue
-        moves, levels = history.std() / simulated.std(), None
+        moves = history.std() / simulated.std()
+        levels = None if is_price else observed.sizes[index] / np.abs(values).mean()
         if cause := _unit_fault(moves, levels, is_price):
             scaled.setdefault(cause, {})[asset] = moves
         # Observed paths are a simulation's points in time, not a publisher's averages.

@@ -41,6 +41,8 @@ class Observed:
     span: tuple[str, str] | None
     notes: list[str]
     cautions: Sequence[str] = ()
+    sizes: Sequence[float] = ()
+    """The mean absolute value of each asset, which the windows no longer show."""
 
     @property
     def windows_a_path(self) -> int:
@@ -137,6 +139,7 @@ class Reference:
             (days[starts[0]], days[starts[-1] + steps]),
             [*notes, *sampled.notes()],
             cautions,
+            np.abs(values[:, :, cutting.positions]).mean(axis=(0, 1)).tolist(),
         )
 
     def _from_paths(self, layout: Layout, cutting: Cutting, step: Fraction, seed: int) -> Observed:
@@ -154,7 +157,8 @@ class Reference:
             notes.append(f"Took {taken:,} of the {layout.paths * each:,} observed windows.")
         labels = [f"path {path}, window {i + 1}" for path in paths for i in range(used)]
         windows = replace(cutting, positions=every).windows(values, every)
-        return Observed(windows, len(paths), labels, None, notes, cautions)
+        sizes = np.abs(values).mean(axis=(0, 1)).tolist()
+        return Observed(windows, len(paths), labels, None, notes, cautions, sizes)
 
 
 def tested_columns(scenario_assets: Sequence[str], assets: Pairing | None) -> list[str]:

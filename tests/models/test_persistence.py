@@ -178,3 +178,19 @@ def test_a_fit_joins_a_ragged_history_and_a_start_takes_only_its_own_series():
     given = {"assets": "old", "drift": 0.07, "volatility": 0.16}
     started = make_model(name="lmarch", parameters=given, start="history", **made)
     assert (started.initial, cautions_of(started)) == ((frame["old"].iloc[-1],), ())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_caution_outlasts_a_change_and_a_model_file(encoding, distsig_cli):
+    model, (text,) = said(lambda: models.GBM.fit(economy()))
+    changed = model.replace(drift=0.03)
+    Path("m.yaml").write_text(changed.to_yaml(), encoding=encoding, newline="\r\n")
+    assert yaml.safe_load(changed.to_yaml()).keys() == {
+        "model",
+        "format_version",
+        *model.parameters(),
+    }
+    assert cautions_of(models.load_model("m.yaml")) == (text,)
+    done = distsig_cli("simulate", "m.yaml", "--paths", 10, "--horizon", "1y", "--out", "x.zarr")
+    assert done.err.count(PERSIST) == 1
+    assert said(lambda: distsig.open_scenarios("x.zarr"))[1] == [text]

@@ -80,7 +80,7 @@ def test_a_variant_is_compared_side_by_side_but_not_held(form):
 def test_one_simulation_may_be_renamed_or_taken_apart_and_rejoined(form, order, renamed):
     cube = form(draw(THREE, paths=300, horizon="2mo"))
     names = [f"new {i}" if i in renamed else name for i, name in enumerate(THREE.assets)]
-    assert not doubted(cube.assign_coords(asset=names), [0.2, 0.3, 0.5])
+    assert not doubted(cube.assign_coords(asset=names)[:, :, list(order)], [0.2, 0.3, 0.5])
     assert not doubted(join(*(cube[:, :, [i]] for i in order)), [0.2, 0.3, 0.5])
 
 
@@ -149,3 +149,28 @@ def test_the_default_seed_is_quiet_for_a_model_that_the_caller_does_not_hold():
         distsig.simulate(STOCKS, **SIZE)
         distsig.simulate(METAL, **SIZE)
     assert not caught
+
+
+def test_a_strategy_that_holds_both():
+    cube, strategy = join(draw(STOCKS), draw(METAL)), {"weights": HALVES}
+    with pytest.warns(DistsigWarning, match=ONE_SEED):
+        assert ONE_SEED in distsig.measure_portfolio(cube.compute(), strategy).cautions[0]
+    with pytest.warns(DistsigWarning, match=ONE_SEED):
+        assert ONE_SEED in distsig.portfolio_wealth(cube, strategy).attrs["cautions"][0]
+    assert distsig.measure_portfolio(cube, {"weights": {"metal": 1}}).cautions == []
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "parquet", "csv", "nc"])
+def test_files_that_are_opened_together(suffix, tmp_path):
+    def opened(**cubes):
+        write = distsig.save_scenarios if suffix == "zarr" else distsig.export_scenarios
+        for name, cube in cubes.items():
+            write(cube[:20], tmp_path / f"{name}.{suffix}")
+        return distsig.open_scenarios([tmp_path / f"{name}.{suffix}" for name in cubes])
+
+    assert doubted(opened(stocks=draw(STOCKS), metal=draw(STOCKS.replace(drift=0))))
+    assert doubted(opened(a=draw(THREE, 2), b=draw(STOCKS), c=draw(METAL)))
+    gold = GBM(assets="gold", drift=0, volatility=0.1)
+    assert doubted(opened(h=draw(THREE)[:, :, :2], i=draw(gold)), [0.2, 0.3, 0.5])
+    assert not doubted(opened(d=draw(STOCKS), e=draw(METAL, 2)))
+    assert not doubted(opened(f=draw(THREE)[:, :, :1], g=draw(THREE)[:, :, 1:]), [0.2, 0.3, 0.5])

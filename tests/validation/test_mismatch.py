@@ -116,3 +116,20 @@ def test_the_federal_reserves_monthly_averages(reference_data):
     table = pd.read_csv(reference_data / "rates" / "h15_monthly_averages.csv")
     ten_years = table["10 Years"].dropna().to_numpy()
     assert AVERAGES in doubts(CUBE, dated(ten_years / 100))[0]
+
+
+def test_levels_confirm_a_unit_or_point_to_the_volatility():
+    ends = days(240)[:, -1]
+    (text,) = doubts(CUBE, dated(100 * (0.04 + (ends - 0.04) / 5)))
+    assert "unit='percent'" in text
+    calm = distsig.simulate(RATE.replace(volatility=1e-4), paths=600, horizon="1y")
+    (text,) = doubts(calm, dated(ends))
+    assert "The levels agree" in text
+    assert doubts(0.04 + (CUBE - 0.04) / 20, dated(ends)) == []
+
+
+def test_the_remedy_for_a_history_in_percent_works():
+    ends = dated(days(240)[:, -1])
+    stated = distsig.read_history(100 * ends, kind="level", unit="percent")
+    assert doubts(CUBE, stated) == []
+    assert distsig.validate(CUBE, stated).p_value == distsig.validate(CUBE, ends).p_value

@@ -12,6 +12,7 @@ from distsig.core.checks import probability, several
 from distsig.cube.grid import DAY, MONTH, QUARTER, WEEK, YEAR, TimeGrid, format_span
 from distsig.cube.reduce import Analysis, analyse
 from distsig.cube.schema import Layout, check_cube
+from distsig.cube.shared_seed import shared_seed_cautions
 from distsig.errors import DistsigWarning
 from distsig.io.remarks import remarks_on
 from distsig.risk.portfolio import kernel
@@ -68,7 +69,7 @@ def measure_portfolio(
         confidence=confidence,
     )
     result: PortfolioResult = analyse(cube, [analysis])[0]
-    return replace(result, _doubts=tuple(remarks_on(cube).cautions))
+    return replace(result, _doubts=(*remarks_on(cube).cautions, *result._doubts))
 
 
 def portfolio_analysis(
@@ -104,6 +105,7 @@ def _measure(
     horizons: dict[str, int],
     asked: list[float],
 ) -> Analysis[PortfolioResult]:
+    doubts = yield from shared_seed_cautions(layout, schedule.held)
     paths, years = layout.paths, layout.grid.times[schedule.times]
     columns = np.arange(len(years) * schedule.fields).reshape(len(years), -1)
     shares = sorted({*asked, *FAN_QUANTILES})
@@ -148,7 +150,7 @@ def _measure(
         .swap_dims(time="horizon")
         .rename(time="years")
     )
-    result = PortfolioResult(strategy, measures, curves)
+    result = PortfolioResult(strategy, measures, curves, tuple(doubts))
     if CLOSED in result.cautions:
         warnings.warn(CLOSED, DistsigWarning, stacklevel=2)
     return result

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from distsig.core.arrays import Floats, Ints
 from distsig.cube.grid import TimeGrid, format_span, parse_span, steps_in
 from distsig.cube.schema import Layout, as_blocks, check_cube
+from distsig.cube.shared_seed import check_recorded_seeds
 from distsig.errors import DistsigWarning, InputError, RunError
+from distsig.io.remarks import remarks_on, with_remarks
 from distsig.risk.portfolio.kernel import FIELDS, follow
 from distsig.risk.portfolio.strategy import Flow, Strategy, time_of
 from distsig.risk.request import portfolio_shares
@@ -149,6 +151,7 @@ def portfolio_wealth(cube: xr.DataArray, strategy: Strategy) -> xr.DataArray:
     """
     cube, layout = check_cube(cube)
     schedule = Schedule.of(as_strategy(strategy), layout, np.arange(layout.grid.steps + 1))
+    cautions = check_recorded_seeds(layout, schedule.held)
     blocks = as_blocks(cube)
     wealth = blocks.map_blocks(
         _wealth,
@@ -158,4 +161,5 @@ def portfolio_wealth(cube: xr.DataArray, strategy: Strategy) -> xr.DataArray:
         meta=np.empty((0, 0, 0)),
         token="wealth",
     )
-    return Layout(layout.paths, layout.grid, ("wealth",), ("level",)).label(wealth)
+    labelled = Layout(layout.paths, layout.grid, ("wealth",), ("level",)).label(wealth)
+    return with_remarks(labelled, [*remarks_on(cube).cautions, *cautions], [])
