@@ -92,6 +92,8 @@ def choose_columns(
         if role != "pnl" and len(found) > 1:
             aim = level or (named_level(chosen["var"]) if "var" in chosen else None)
             found = [name for name in found if aim and named_level(name) == aim] or found
+        if not found and role != "es" and set(names) <= set(chosen.values()):
+            raise InputError(f"{source} has no column of numbers for the {title}. Add one.")
         if len(found) > 1 or (not found and role != "es"):
             raise InputError(
                 f"{source}: which column is the {title}? Name one of {listing(found or names)} "

@@ -201,6 +201,7 @@ def _overlay(
 
 def recent_history(fan: xr.DataArray, series: xr.DataArray) -> tuple[Trace | None, str]:
     """The last stretch of a series as long as one asset's fan, moved to its starting point."""
+    series = series.dropna("date")
     dates = series.indexes["date"]
     ages = ((dates[-1] - dates).days / CALENDAR_DAYS).to_numpy()
     rows = np.flatnonzero(ages <= fan["time"].values[-1] + 3 / CALENDAR_DAYS)

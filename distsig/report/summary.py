@@ -1,6 +1,5 @@
 """What `distsig inspect` shows."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from distsig.io.calendar import native_step, sample
 from distsig.io.display import Table, figure
 from distsig.io.histories.ragged import by_calendar
 from distsig.io.remarks import remarks_on
+from distsig.io.year import years_per_step
 from distsig.report.assessment import describe_layout
 
 _PATHS, _VALUES = 1000, 2**22
@@ -21,7 +21,7 @@ _YEARLY = {"growth": "growth a year", "volatility": "volatility"}
 
 
 def _yearly(
-    before: NDArray[Any], after: NDArray[Any], assets: Any, kinds: Any, step: Fraction
+    before: NDArray[Any], after: NDArray[Any], assets: Any, kinds: Any, years: float
 ) -> dict[str, dict[str, float | None]]:
     """The mean and deviation of log-returns or changes, by which a wrong step or unit shows."""
     found = {key: dict.fromkeys(assets) for key in _YEARLY}
@@ -29,8 +29,8 @@ def _yearly(
         moves = (
             np.log(after[:, i] / before[:, i]) if kind == "price" else after[:, i] - before[:, i]
         )
-        found["growth"][asset] = float(moves.mean() / float(step))
-        found["volatility"][asset] = float(moves.std() / float(step) ** 0.5)
+        found["growth"][asset] = float(moves.mean() / years)
+        found["volatility"][asset] = float(moves.std() / years**0.5)
     return found
 
 
@@ -80,7 +80,13 @@ def _describe_calendar(history: xr.DataArray) -> tuple[dict[str, Any], list[str]
     except InputError as error:  # it can be read, though not fitted or tested as it stands
         return facts, [str(error)]
     whole = np.diff(sampled.ticks) == 1
-    facts |= _yearly(sampled.values[:-1][whole], sampled.values[1:][whole], assets, kinds, size)
+    facts |= _yearly(
+        sampled.values[:-1][whole],
+        sampled.values[1:][whole],
+        assets,
+        kinds,
+        years_per_step(sampled),
+    )
     return facts, sampled.gap_note()
 
 
@@ -95,7 +101,7 @@ def describe_scenarios(cube: xr.DataArray) -> dict[str, Any]:
         "type": "scenarios",
         **describe_layout(layout),
         "first": dict(zip(layout.assets, first[0, 0].tolist(), strict=True)),
-        **_yearly(before, after, layout.assets, layout.kinds, layout.grid.step),
+        **_yearly(before, after, layout.assets, layout.kinds, layout.grid.dt),
         "dtype": cube.dtype.name,
         "bytes": cube.nbytes,
         **{key: cube.attrs.get(key) for key in ("model", "seed", "distsig_version")},
