@@ -16,7 +16,7 @@ from distsig.io.calendar import known_rows
 from distsig.io.histories.bars import realise
 from distsig.io.histories.clean import TooShortError, clean, suspect_jumps
 from distsig.io.histories.frames import from_xarray
-from distsig.io.histories.join import join, stack
+from distsig.io.histories.join import REMEDY, join, stack
 from distsig.io.histories.remarks import summarise
 from distsig.io.histories.series import MISSING_CODES, VARIANCE, Series
 from distsig.io.histories.sources import Sources
@@ -24,11 +24,6 @@ from distsig.io.remarks import as_texts, remarks_on
 from distsig.io.tables.sheet import Spelling
 from distsig.io.typed_dates import date_span
 from distsig.io.values import CHANGES, UNITS, VALUES, ByName
-
-_JOIN_REMEDY = (
-    "Choose fewer series with --column. Where no joined table is needed, ragged=True (inspect "
-    "--ragged) keeps all the dates of each."
-)
 
 
 def read_history(
@@ -127,7 +122,7 @@ def whole_history(
     return read_known_history(None, source, needed=needed, ragged=True, **options)
 
 
-def joined_history(history: xr.DataArray, remedy: str) -> xr.DataArray:
+def joined_history(history: xr.DataArray, remedy: str = REMEDY) -> xr.DataArray:
     """Join the series of a history for an analysis, whose result will show the cautions.
 
     The caution on what the join costs, if that is much, ends with the `remedy`.
@@ -196,7 +191,7 @@ def read_known_history(
             short.append((part, error))
     if not kept:
         raise short[0][1]
-    history = stack(kept) if ragged else join(kept, _JOIN_REMEDY)
+    history = stack(kept) if ragged else join(kept)
     left_out = [name for name in assets if name not in history.indexes["asset"]]
     return _with_remarks(history, sources, kept, [part for part, _ in short], left_out)
 

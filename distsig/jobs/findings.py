@@ -13,7 +13,6 @@ import pandas as pd
 
 from distsig.errors import InputError
 from distsig.forecast.contest.result import ForecastResult
-from distsig.io.display import remarks
 from distsig.io.results import Result, to_csv, to_json
 from distsig.jobs.gate_sections import GatesSection
 from distsig.jobs.gates import Outcome, gates_section, judge
@@ -135,8 +134,6 @@ class Findings:
     def lead(self) -> list[Section]:
         """What a reader should see first."""
         sections = [gates_section(self.gates)] if self.gates else []
-        if cautions := self.plan.job.cautions:
-            sections.insert(0, Section("cautions", "Cautions", remarks(cautions, [])))
         return sections + ([self.changes.section()] if self.changes else [])
 
     def files(self) -> dict[str, str]:

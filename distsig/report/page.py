@@ -51,7 +51,7 @@ def render_report(
 ) -> str:
     """One page that needs no network: `lead`, verdicts, strategies, fans, risk and `sections`.
 
-    A run's `results` give the page its date and its headline figures.
+    A run's `results` give the page its date, its headline figures and the job's own cautions.
     """
     every_asset = list(dict.fromkeys(a for each in assessments for a in each.layout.assets))
     assets = every_asset[:MAX_CHARTED_ASSETS]
@@ -88,7 +88,7 @@ def render_report(
         ],
         sections=sections,
         lead=lead,
-        cautions=leading_cautions(assessments),
+        cautions=dict.fromkeys((results or {}).get("cautions", ())) | leading_cautions(assessments),
         tiles=tiles(results) if results else [],
         as_of=results and results["as_of"],
         span=results and results["history"],

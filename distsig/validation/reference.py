@@ -22,10 +22,6 @@ from distsig.validation.windows import Cutting, Gather, choose_paths
 
 MIN_WINDOWS = 5
 MAX_OBSERVED_WINDOWS = 5000
-_SHARED_DATES = (
-    "Assets that are tested together use only the dates that they share. To use all the dates of "
-    "one, test it alone: --asset, or 'assets' in Python and jobs."
-)
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ class Reference:
         self.assets, self.kinds = labelled_assets(self._data)
         self.pairs = self._pair(scenarios, assets)
         if self._paths is None:
-            self._data = joined_history(self._data, _SHARED_DATES)
+            self._data = joined_history(self._data)
 
     def shared_step(self, step: Fraction) -> Fraction:
         """The shortest step on which both sides can be sampled."""

@@ -13,6 +13,10 @@ from distsig.io.calendar import native_step, sample
 from distsig.io.histories.remarks import shortened
 from distsig.io.histories.series import BARS, RANGE, VARIANCE, Series
 
+REMEDY = (
+    "To keep more, choose fewer series with --column, or in a test with --asset. For work on each "
+    "series alone, ragged=True (inspect --ragged) keeps all its dates."
+)
 _COSTLY_SHARE, _COSTLY_DATES = 0.1, 5
 _LARGE_MOVE = 4  # standard deviations
 
@@ -56,7 +60,7 @@ def stack(parts: list[Series], frames: list[pd.DataFrame] | None = None) -> xr.D
     )
 
 
-def join(parts: list[Series], remedy: str) -> xr.DataArray:
+def join(parts: list[Series], remedy: str = REMEDY) -> xr.DataArray:
     """Return a history on the days that all series share, or on the periods of the coarsest.
 
     If that costs much, a caution names the series to blame and ends with the `remedy`.
