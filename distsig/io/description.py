@@ -3,15 +3,18 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from distsig.cube.grid import format_span
+from distsig.cube.grid import MONTH, YEAR, format_span
 from distsig.cube.schema import Layout
 from distsig.cube.store_format import plain_attributes
-from distsig.errors import InputError
+from distsig.errors import InputError, listing
+from distsig.io.results import as_text
 
 EXPORT_FORMAT_VERSION = 1
 KEY = "distsig"
@@ -30,6 +33,22 @@ def describe(cube: xr.DataArray, layout: Layout, arrangement: str) -> dict[str, 
         "dtype": cube.dtype.name,
         "attributes": plain_attributes(layout.relabel(cube)),
     }
+
+
+def cell_names(assets: Sequence[str], step: Fraction) -> list[str]:
+    """Return the assets' names as a table has them.
+
+    They are safe in a cell, on one line, and unlike each other and the titles of the keys.
+    """
+    in_months = bool(step % YEAR) and not step % MONTH
+    taken, names = {"path", "month" if in_months else "year"}, []
+    for asset in assets:
+        name = as_text(" ".join("".join(c if c.isprintable() else " " for c in asset).split()))
+        while not name or name.lstrip("'") in taken:
+            name += "_"
+        taken.add(name.lstrip("'"))
+        names.append(name)
+    return names
 
 
 def companion(table: Path) -> Path:
@@ -72,4 +91,8 @@ def find(path: Path, name: str, kind: str) -> tuple[dict[str, Any] | None, list[
         found = parse(companion(path).read_bytes(), name) if companion(path).is_file() else None
         if found is None or found.get("fingerprint") == fingerprint(path):
             return found, []
-    return None, ["It has changed since distsig exported it, so its description was not used."]
+    caution = "It has changed since distsig exported it, so its description was not used."
+    kinds = zip(found["assets"], found["kinds"], strict=False)
+    if levels := [asset for asset, kind in kinds if kind == "level"]:
+        caution += f" That had {listing(levels)} for a level, which --kind can say again."
+    return None, [caution]

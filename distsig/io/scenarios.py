@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -17,32 +18,23 @@ from dask.base import tokenize
 
 from distsig.core.files import PathLike, file_stamp, local_path
 from distsig.core.places import Place, is_url, place
-from distsig.cube.grid import YEAR, format_span, parse_span
-from distsig.cube.schema import (
-    KINDS,
-    Kinds,
-    Layout,
-    by_asset,
-    check_cube,
-    check_names,
-    matching,
-    one_or_more_names,
-)
+from distsig.cube.grid import YEAR, parse_span
+from distsig.cube.schema import KINDS, Kinds, by_asset, check_cube, check_names, one_or_more_names
 from distsig.cube.store_format import is_own_store
 from distsig.cube.store_read import open_store
 from distsig.cube.store_swap import readable
-from distsig.errors import DistsigWarning, InputError, StoreError, suggest
+from distsig.errors import DistsigWarning, InputError, listing
 from distsig.io import description
-from distsig.io.remarks import remarks_in, remarks_on, with_remarks
-from distsig.io.scenario_files import arrays
+from distsig.io.remarks import remarks_on, with_remarks
+from distsig.io.scenario_files import arrays, folders, sets
 from distsig.io.scenario_files.meaning import Said, interpret
+from distsig.io.scenario_files.path_labels import pair_paths
 from distsig.io.scenario_files.raw import Hints, Raw
 from distsig.io.scenario_files.tables import read_table
 from distsig.io.scenario_files.times import Times
 from distsig.io.tables.files import file_format, reading, stem
-from distsig.io.values import VALUES, ByName
-
-_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".parquet", ".nc", ".npy")
+from distsig.io.tables.numbers import as_label
+from distsig.io.values import UNITS, VALUES, ByName
 
 
 def open_scenarios(
@@ -57,7 +49,7 @@ def open_scenarios(
     paths_in: str | None = None,
     header: bool | None = None,
     id_column: bool | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -79,14 +71,21 @@ def open_scenarios(
         growth accumulated since time 0.
     kind
         ``"price"`` or ``"level"``: one for all, a list, or a mapping by name.
+    unit
+        ``"percent"``, ``"basis-points"`` or ``"fractions"``, for all or by name. The numbers are
+        converted to fractions.
     initial
-        The value at time 0, if the file lacks it: one for all or a mapping by name.
+        The value at time 0, if the file lacks it: one for all or a mapping by name. It is in the
+        stated `unit`, unless it is the price from which returns or factors grow.
     column
         The asset or assets to keep.
     paths_in, header, id_column
         For a matrix: whether its paths are ``"rows"`` or ``"columns"``, and whether its first row
         and first column are labels.
-    sheet, date_order, decimal, encoding
+    sheet
+        The sheet of a workbook, or several, each of which is read as a file of its own. By default
+        it is the first that is no cover.
+    date_order, decimal, encoding
         As for `read_history`.
 
     Returns
@@ -101,25 +100,56 @@ def open_scenarios(
         paths_in=paths_in,
         header=header,
         id_column=id_column,
-        sheet=sheet,
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
     )
     size = None if step is None else parse_span(step, "step")
+    tabs = _sheet_names(sheet)
     files = scenario_files(source)
     if len(files) == 1 and is_store(files[0]):
         cube = open_store(files[0])
         as_stored = size in (None, check_cube(cube)[1].grid.step)
-        if as_stored and all(option is None for option in (values, kind, initial, column)):
+        if as_stored and all(option is None for option in (values, kind, unit, initial, column)):
             return _warned(cube)
-    raws = _keep([_read(file, hints) for file in files], wanted)
+    try:
+        raws = sets.name_assets([(file, raw) for file in files for raw in _read(file, hints, tabs)])
+    except InputError as error:
+        if len(files) <= len(_sources(source)):
+            raise
+        remedy = "To do without that file, give the others in its folder by name."
+        raise type(error)(f"{error} {remedy}") from error
+    labels = sets.label_rates(raws)
+    raws = pair_paths(sets.keep_assets(raws, wanted))
     assets = check_names([asset for raw in raws for asset in raw.assets])
-    options = (by_asset("values", values, assets, VALUES), by_asset("kind", kind, assets, KINDS))
-    starts = map(_initial, by_asset("initial", initial, assets, ()))
-    said = dict(zip(assets, map(Said, *options, starts), strict=True))
-    parts = [interpret(raw, [said[a] for a in raw.assets], size) for raw in raws]
-    return _warned(_combine(raws, parts))
+    stated = map(
+        Said,
+        by_asset("values", values, assets, VALUES),
+        by_asset("kind", kind, assets, KINDS),
+        map(_initial, by_asset("initial", initial, assets, ())),
+        by_asset("unit", unit, assets, tuple(UNITS)),
+    )
+    said = dict(zip(assets, stated, strict=True))
+    parts = [
+        interpret(raw, [said[a] for a in raw.assets], [labels[a] for a in raw.assets], size)
+        for raw in raws
+    ]
+    cube = sets.combine(raws, parts)
+    if given := [each for each in _sources(source) if _is_folder(each)]:
+        read = {local_path(each).resolve() for each in (*files, *given) if not is_url(each)}
+        for folder in given:
+            cautions, notes = folders.left_in(folder, read)
+            # Whoever names the assets has them all, or is refused.
+            cube = with_remarks(cube, *(([], notes + cautions) if wanted else (cautions, notes)))
+    return _warned(cube)
+
+
+def _sheet_names(sheet: str | Sequence[str] | None) -> list[str]:
+    given = sheet if isinstance(sheet, list | tuple) else [] if sheet is None else [sheet]
+    tabs = [str(tab) for tab in given]
+    if again := [tab for tab, count in Counter(map(str.casefold, tabs)).items() if count > 1]:
+        raise InputError(f"The sheet {listing(again)} is named more than once. Name it once.")
+    return tabs
 
 
 def _warned(cube: xr.DataArray) -> xr.DataArray:
@@ -142,31 +172,46 @@ def is_store(path: PathLike | Place) -> bool:
     return is_own_store(folder) if Path(str(folder)).exists() else folder.name.endswith(".zarr")
 
 
+def _sources(source: PathLike | Sequence[PathLike]) -> list[Any]:
+    return list(source) if isinstance(source, list | tuple) else [source]
+
+
+def _is_folder(source: PathLike) -> bool:
+    return not is_store(source) and file_format(source) == "folder"
+
+
 def scenario_files(source: PathLike | Sequence[PathLike]) -> list[str]:
     """The files or stores that a source stands for."""
-    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
-    files = []
-    for each in sources:
+    files: list[str] = []
+    for each in _sources(source):
         if str(each).lower().endswith((".yaml", ".yml")):
             raise InputError(f"{each} holds no scenarios. If it is a model, simulate it first.")
-        if not is_store(each) and file_format(each) == "folder":
-            inside = sorted(entry.name for entry in local_path(each).iterdir())
-            inside = [n for n in inside if n.lower().endswith(_SUFFIXES) and n[0] not in ".~"]
-            if not inside:
-                raise StoreError(f"{each} is not a scenario store, and holds no scenario files.")
-            files += [str(Path(each, name)) for name in inside]
-        else:
-            files.append(os.fspath(each))
+        files += folders.files_in(each) if _is_folder(each) else [os.fspath(each)]
     if not files:
         raise InputError("No scenarios were given.")
     return files
 
 
-def _read(name: str, hints: Hints) -> Raw:
+def _read(name: str, hints: Hints, tabs: list[str]) -> Iterator[Raw]:
+    """Yield what a store or a file holds, or each of the sheets `tabs` of a workbook."""
     if is_store(name):
         cube, layout = check_cube(open_store(name))
-        times, kinds = Times(layout.grid.times, YEAR), list(layout.kinds)
-        return Raw(name, cube.data, [*layout.assets], times, kinds=kinds, attributes=cube.attrs)
+        times, kinds = Times(layout.grid.times, YEAR), zip(layout.assets, layout.kinds, strict=True)
+        yield Raw(
+            name, cube.data, [*layout.assets], times, kinds=dict(kinds), attributes=cube.attrs
+        )
+    elif file_format(name) == "Excel":
+        each_sheet = [replace(hints, sheet=tab) for tab in tabs] or [hints]
+        raws = [_read_guarded(name, each) for each in each_sheet]
+        if unread := [tab for tab in raws[0].other_tabs if all(tab != raw.tab for raw in raws)]:
+            taken = listing(raw.tab for raw in raws)
+            raws[0].notes.append(f"Took the sheet {taken}, not {listing(unread)} (--sheet).")
+        yield from raws
+    else:
+        yield _read_guarded(name, hints)
+
+
+def _read_guarded(name: str, hints: Hints) -> Raw:
     path = local_path(name)
     with reading(name):
         stamp = file_stamp(path)
@@ -198,59 +243,32 @@ def _read_file(path: Path, name: str, hints: Hints) -> Raw:
             raw, attributes = arrays.read_netcdf(path, name, hints, token)
             export = description.parse(attributes.get(description.KEY), name)
             if export is not None:  # the file's own labels stand, even if it has been cut since
-                raw.attributes = export["attributes"]
+                kinds = dict(zip(export["assets"], export["kinds"], strict=True))
+                raw.attributes, raw.kinds = export["attributes"], kinds | raw.kinds
             return raw
         export, doubts = description.find(path, name, kind)
         raw = read_table(path, name, kind, hints, token, export)
         raw.doubts += doubts
-        if export is not None and len(export["assets"]) == len(raw.assets):
-            raw.assets, raw.kinds = export["assets"], export["kinds"]
-            raw.values, raw.attributes = raw.values.astype(export["dtype"]), export["attributes"]
-        return raw
+        return raw if export is None else _as_exported(raw, export)
 
 
-def _keep(raws: list[Raw], wanted: Sequence[str] | None) -> list[Raw]:
-    """Only the wanted assets. A name that several files use gives way to each file's own."""
-    names = [asset for raw in raws for asset in raw.assets]
-    for raw in raws:
-        if len(raw.assets) == 1 and names.count(raw.assets[0]) > 1:
-            raw.assets = [stem(raw.name)]
-    if wanted is None:
-        return raws
-    names = [asset for raw in raws for asset in raw.assets]
-    for name in wanted:
-        if not matching(name, names):
-            raise InputError(f"The scenarios have no asset {name!r}. {suggest(name, names)}")
-    kept = []
-    for raw in raws:
-        if chosen := [i for name in wanted for i in matching(name, raw.assets)]:
-            kinds = raw.kinds and [raw.kinds[i] for i in chosen]
-            assets = [raw.assets[i] for i in chosen]
-            kept.append(replace(raw, values=raw.values[:, :, chosen], assets=assets, kinds=kinds))
-    return kept
-
-
-def _combine(raws: list[Raw], parts: list[tuple[Any, Layout]]) -> xr.DataArray:
-    values, layout = parts[0]
-    for raw, (_, other) in zip(raws, parts, strict=True):
-        if (other.paths, other.grid) != (layout.paths, layout.grid):
-            raise InputError(
-                f"The files do not hold the same paths: {raws[0].name} has {_size(layout)}, but "
-                f"{raw.name} has {_size(other)}."
-            )
-    if len(parts) > 1:
-        lazy = any(isinstance(each, da.Array) for each, _ in parts)
-        values = (da if lazy else np).concatenate([each for each, _ in parts], axis=2)
-        assets = tuple(asset for _, each in parts for asset in each.assets)
-        kinds = tuple(kind for _, each in parts for kind in each.kinds)
-        layout = Layout(layout.paths, layout.grid, assets, kinds)
-    cube = layout.label(values).assign_attrs(raws[0].attributes if len(raws) == 1 else {})
-    for raw in raws:
-        own = ([f"{raw.name}: {text}" for text in texts] for texts in (raw.doubts, raw.notes))
-        cube = with_remarks(with_remarks(cube, *remarks_in(raw.attributes)), *own)
-    return cube
-
-
-def _size(layout: Layout) -> str:
-    grid = layout.grid
-    return f"{layout.paths:,} paths of {grid.steps:,} steps of {format_span(grid.step)}"
+def _as_exported(raw: Raw, export: dict[str, Any]) -> Raw:
+    """Give an export's assets the names, the kinds and the order that they had, by their labels."""
+    cells = description.cell_names(export["assets"], parse_span(export["step"], "step"))
+    labels = [as_label(cell) for cell in cells]
+    if len(labels) == 1 and raw.assets == [stem(raw.name)]:
+        raw.assets = labels  # a lone column headed like "value" was named after its file
+    names = dict(zip(labels, export["assets"], strict=True))
+    places = {label: i for i, label in enumerate(labels)}
+    order = sorted(range(len(raw.assets)), key=lambda i: places.get(raw.assets[i], len(places)))
+    if order != sorted(order):
+        raw.values = raw.values[:, :, order]
+    if renamed := [asset for asset in raw.assets if asset not in names]:
+        raw.doubts.append(
+            f"It has changed since distsig exported it, and its description does not know "
+            f"{listing(renamed)}. If that is a level, set --kind."
+        )
+    raw.assets = [names.get(raw.assets[i], raw.assets[i]) for i in order]
+    raw.kinds = dict(zip(export["assets"], export["kinds"], strict=True))
+    raw.values, raw.attributes = raw.values.astype(export["dtype"]), export["attributes"]
+    return raw

@@ -1,7 +1,8 @@
 """Scenario sets that are arrays already: NumPy, NetCDF, and other programs' Zarr."""
 
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
@@ -14,15 +15,20 @@ import xarray as xr
 import zarr
 from dask.array.core import normalize_chunks
 
-from distsig.cube.schema import DIMS, block_paths, check_names
+from distsig.cube.schema import BLOCK_BYTES, DIMS, KINDS, block_paths, check_names
 from distsig.errors import InputError, listing
 from distsig.io.scenario_files.direction import numeric_direction
+from distsig.io.scenario_files.path_labels import sorted_labels
 from distsig.io.scenario_files.plan import HEAD_ROWS
-from distsig.io.scenario_files.raw import Hints, Raw
-from distsig.io.scenario_files.times import Times, names_times, read_labels, unit_of
+from distsig.io.scenario_files.raw import NO_OPTION, Hints, Raw
+from distsig.io.scenario_files.times import Times, in_order, names_times, read_labels, unit_of
 from distsig.io.scenario_files.zarr_chunks import absent_chunks
 from distsig.io.tables import words
 from distsig.io.tables.files import as_cell, reading, stem
+from distsig.io.tables.numbers import as_label
+
+_BOUNDS = ("_bnds", "_bounds")
+_SORTED_BYTES = 4 * BLOCK_BYTES
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,9 @@ def _precision(dtype: np.dtype[Any]) -> type:
 
 def _lazy(name: str, source: Any, array: Any, axes: tuple[int, ...], token: str) -> da.Array:
     if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} holds values of type {array.dtype}, not real numbers.")
+        raise InputError(
+            f"{name} holds values of type {array.dtype}, not real numbers. {NO_OPTION}"
+        )
     shape = (*(array.shape[axis] for axis in axes), 1)[:3]
     if not all(shape):
         raise InputError(f"{name} is empty: its shape is {array.shape}.")
@@ -82,7 +90,8 @@ def _lazy(name: str, source: Any, array: Any, axes: tuple[int, ...], token: str)
 def _unlabelled(name: str, source: Any, array: Any, hints: Hints, token: str) -> Raw:
     if array.ndim not in (2, 3):
         raise InputError(
-            f"{name} has the shape {array.shape}, not (path, time) or (path, time, asset)."
+            f"{name} has the shape {array.shape}, not (path, time) or (path, time, asset). "
+            f"{NO_OPTION}"
         )
     direction, doubts = hints.paths_in, list[str]()
     if direction is None and array.dtype.kind in "fiu" and all(array.shape):
@@ -128,6 +137,7 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
     with warnings.catch_warnings(action="ignore"):  # other writers' quirks are not the user's
         node = zarr.open(path, mode="r")
         arrays = {"": node} if isinstance(node, zarr.Array) else dict(sorted(node.arrays()))
+        groups = [] if isinstance(node, zarr.Array) else list(node.group_keys())
         large = {key: array for key, array in arrays.items() if array.ndim >= 2}
         try:
             data = _zarr_dataset(path, node.metadata.zarr_format)
@@ -140,8 +150,9 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
         raw = _unlabelled(name, array, array, hints, token)
     else:
         raise InputError(
-            f"{name} holds the arrays {listing(arrays)}. Give the path of one of them."
+            f"{name} holds {listing([*arrays, *groups])}. Give the path of one of them."
         )
+    _name_groups(raw, groups)
     for array in large.values():
         absent, count = absent_chunks(path, array)
         if absent:
@@ -178,47 +189,133 @@ def read_netcdf(path: Path, name: str, hints: Hints, token: str) -> tuple[Raw, A
         opened = xr.open_dataset(path, **options)
     with opened as data:
         source = partial(_NetCDFVariable, path, options, tuple(data.variables))
-        return _labelled(name, data, source, hints, token), data.attrs
+        raw = _labelled(name, data, source, hints, token)
+    if engine == "h5netcdf":
+        import h5netcdf
+
+        with h5netcdf.File(path, phony_dims="access") as root:
+            _name_groups(raw, root.groups)
+    return raw, data.attrs
+
+
+def _key_dims(data: xr.Dataset, variable: xr.DataArray) -> tuple[str | None, str | None]:
+    """Return a variable's dimensions of paths and of times, as far as their names tell."""
+    dims = [str(dim) for dim in variable.dims]
+    time = next((d for d in dims if names_times(d) or data[d].dtype.kind == "M"), None)
+    return next((d for d in dims if words.mentions(d, words.PATH) and d != time), None), time
 
 
 def _labelled(
     name: str, data: xr.Dataset, source: Callable[[str], Any], hints: Hints, token: str
 ) -> Raw:
-    variables = {str(key): each for key, each in data.data_vars.items() if each.ndim in (2, 3)}
-    variables = {k: v for k, v in variables.items() if not k.endswith(("_bnds", "_bounds"))}
-    if asked := [key for key in variables if key in (hints.column or ())]:
-        variables = {key: variables[key] for key in asked}
+    held = {str(k): v for k, v in data.data_vars.items() if not str(k).endswith(_BOUNDS)}
+    if asked := [key for key in held if key in (hints.column or ()) and held[key].ndim in (2, 3)]:
+        held = {key: held[key] for key in asked}
+    variables = {key: each for key, each in held.items() if each.ndim in (2, 3)}
     if not variables:
-        raise InputError(f"{name} has no variable with a path and a time dimension.")
-    dims = [str(dim) for dim in next(iter(variables.values())).dims]
-    time = next((d for d in dims if names_times(d) or data[d].dtype.kind == "M"), None)
-    path = next((d for d in dims if words.mentions(d, words.PATH) and d != time), None)
+        raise InputError(
+            f"{name} has no variable with a path and a time dimension, and at most one more. "
+            f"{NO_OPTION}"
+        )
+    first = min(variables.values(), key=lambda each: _key_dims(data, each).count(None))
+    dims, (path, time) = [str(dim) for dim in first.dims], _key_dims(data, first)
     others = [dim for dim in dims if dim not in (time, path)]
     if len(dims) == 2 and len(others) == 1:
         time, path = time or others[0], path or others[0]
     if time is None or path is None:
         if len(variables) > 1 or len(others) < len(dims):
             raise InputError(
-                f"{name} has the dimensions {listing(dims)}. Name two of them 'path' and 'time'."
+                f"{name} has the dimensions {listing(dims)}, and no option says which is which. "
+                "Name two of them 'path' and 'time'."
             )
         ((key, only),) = variables.items()
         return _unlabelled(name, source(key), only.variable, hints, token)
 
-    parts, assets = list[da.Array](), list[str]()
+    variables = {key: each for key, each in variables.items() if {path, time} <= set(each.dims)}
+    parts, headers, kinds = list[da.Array](), list[tuple[str, str]](), dict[str, str]()
     for key, variable in variables.items():
-        if not {path, time} <= set(variable.dims):
-            continue
-        rest = [dim for dim in variable.dims if dim not in (path, time)]
+        rest = [str(dim) for dim in variable.dims if dim not in (path, time)]
         axes = tuple(variable.dims.index(dim) for dim in (path, time, *rest))
         parts.append(_lazy(name, source(key), variable, axes, f"{token}-{len(parts)}"))
-        labels = [_text(label) for label in data[rest[0]].values] if rest else [""]
-        prefix = "" if rest and len(variables) == 1 else stem(name) if key[:2] == "__" else key
-        assets += [f"{prefix} {label}".strip() for label in labels]
-    kinds = None
-    if "kind" in data.coords and data["kind"].size == len(assets):
-        kinds = [_text(kind) for kind in data["kind"].values.ravel()]
+        names = _asset_names(name, data, key, rest, alone=len(variables) == 1)
+        headers += [(each, f"{each} {variable.attrs.get('units', '')}") for each in names]
+        kinds |= _kinds(data, names, rest)
     values = parts[0] if len(parts) == 1 else da.concatenate(parts, axis=2).rechunk({2: -1})
-    return Raw(name, values, list(check_names(assets)), _times(name, data, time), kinds=kinds)
+    assets = list(check_names([asset for asset, _ in headers]))
+    times, order = in_order(_times(name, data, time))
+    if order is not None:
+        values = values[:, order]
+    raw = Raw(name, values, assets, times, kinds=kinds, headers=dict(headers))
+    _label_paths(raw, data, path)
+    unread = [key for key, each in held.items() if key not in variables and each.ndim]
+    if lost := [key for key in unread if path in held[key].dims and held[key].ndim > 1]:
+        raw.doubts.append(
+            f"Left out {listing(lost)}, as an asset has the dimensions {path!r} and {time!r} and "
+            "at most one more. Name the variables to read with --column."
+        )
+    if unread := [key for key in unread if key not in lost]:
+        raw.notes.append(f"Took no values from {listing(unread)}, which holds no paths in time.")
+    return raw
+
+
+def _labels_along(data: xr.Dataset, dim: str, fits: Callable[[str], bool]) -> list[Any] | None:
+    """Return a dimension's labels: its coordinate, or else a variable along it that `fits`."""
+    along = [str(k) for k, v in data.variables.items() if v.dims == (dim,) and fits(str(k))]
+    key = dim if dim in data.variables else next(iter(along), None)
+    return None if key is None else data[key].values.tolist()
+
+
+def _asset_names(
+    name: str, data: xr.Dataset, key: str, rest: list[str], *, alone: bool
+) -> list[str]:
+    """Name the assets in one variable, which has the dimensions `rest` besides paths and times."""
+    prefix = stem(name) if key[:2] == "__" else key
+    if not rest:
+        chosen = alone and "asset" in data.coords and not data["asset"].ndim
+        return [_text(data["asset"].item()) if chosen else prefix]  # as selecting one leaves it
+    labels = _labels_along(data, rest[0], lambda k: k != "kind" and data[k].dtype.kind in "OSUT")
+    texts = map(_text, labels or range(data.sizes[rest[0]]))
+    return [text.strip() if alone else f"{prefix} {text}".strip() for text in texts]
+
+
+def _kinds(data: xr.Dataset, names: list[str], rest: list[str]) -> dict[str, str]:
+    """Return the kinds that a coordinate gives to the assets of one variable."""
+    if "kind" not in data.variables:
+        return {}
+    kinds = [_text(kind) for kind in data["kind"].values.ravel()]
+    if list(data["kind"].dims) != rest:  # the assets have become variables of their own
+        labels = data["kind"].coords.get("asset", np.empty(0))
+        own = dict(zip(map(_text, np.ravel(labels)), kinds, strict=False))
+        return {name: own[name] for name in names if own.get(name) in KINDS}
+    return {name: kind for name, kind in zip(names, kinds, strict=True) if kind in KINDS}
+
+
+def _label_paths(raw: Raw, data: xr.Dataset, dim: str) -> None:
+    """Give the paths their labels and, unless that would shuffle a large file, their order."""
+    labels = _labels_along(data, dim, words.names_paths)
+    if labels is None:
+        return
+    cells = [as_cell(_text(each) if isinstance(each, bytes) else each) for each in labels]
+    if len(set(cells)) < len(cells):
+        again = next(cell for cell, count in Counter(cells).items() if count > 1)
+        raw.doubts.append(
+            f"More than one path has the label {as_label(again)!r}. All were kept, in the file's "
+            "order. Delete any that is there twice by mistake."
+        )
+    raw.paths, order = sorted_labels(cells)
+    if raw.paths is not None and (np.diff(order) < 0).any():
+        if raw.values.nbytes <= _SORTED_BYTES:
+            raw.values, raw.reordered = raw.values[order], True
+        else:
+            raw.paths = np.asarray(raw.paths)[np.argsort(order)]
+
+
+def _name_groups(raw: Raw, groups: Iterable[str]) -> None:
+    if found := sorted(groups):
+        raw.doubts.append(
+            f"Did not read the groups {listing(found)}. No option does: if they hold more of the "
+            "scenarios, save each as a file of its own."
+        )
 
 
 def _text(label: Any) -> str:
@@ -232,7 +329,7 @@ def _times(name: str, data: xr.Dataset, dim: str) -> Times:
     dim = dim if dim in data.coords else along[0]
     labels = data[dim]
     if labels.isnull().any():
-        raise InputError(f"{name} has a missing value in {dim!r}. Every point needs its time.")
+        raise InputError(f"{name} has a missing value in {dim!r}. {NO_OPTION}")
     if labels.dtype.kind == "M":
         return Times(labels.values.astype("M8[D]").astype(float), dated=True)
     hints = (labels.attrs.get("units", ""), labels.attrs.get("long_name", ""), dim)

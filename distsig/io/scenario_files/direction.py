@@ -16,7 +16,7 @@ def as_numbers(cells: list[Cell], mark: str) -> np.ndarray:
 
 def are_labels(line: np.ndarray, rest: np.ndarray) -> bool:
     """Whether numbers count times or paths: evenly from the start, or whole among fractions."""
-    if len(line) < 2 or not np.isfinite(line).all():
+    if len(line) < 2 or not (np.abs(line) < 1e18).all():
         return False
     gaps, rest = np.diff(line), rest[np.isfinite(rest)]
     whole = bool((line % 1 == 0).all())

@@ -3,10 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from distsig.core.arrays import Floats
 from distsig.core.checks import one_of
 from distsig.errors import InputError
 from distsig.io.scenario_files.times import Times
 from distsig.io.tables.sheet import Spelling
+
+NO_OPTION = "No option mends that, so correct the file."
+
+PathLabels = range | Floats | list[str]
+"""The number or the name of each path."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +45,21 @@ class Raw:
     doubts: list[str] = field(default_factory=list)
     percent: frozenset[str] = frozenset()
     """The assets whose cells had a percent sign."""
-    kinds: list[str] | None = None
-    """Set if the file states them, as distsig's exports do. Its first time is then time 0."""
+    kinds: dict[str, str] = field(default_factory=dict)
+    """The assets' kinds by name, if the file states them, as distsig's exports do."""
     attributes: dict[str, Any] = field(default_factory=dict)
+    paths: PathLabels | None = None
+    """The labels of the paths, in the order of `values`, if the file has any."""
+    reordered: bool = False
+    """Whether the file has its paths in another order than `values` has."""
+    tab: str | None = None
+    """The name of its sheet, if it is from a workbook."""
+    other_tabs: tuple[str, ...] = ()
+    title: str = ""
+    """What the file says of all its assets, which may tell that they are rates."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """What else it says of each asset, such as its unit. Assets that were not read are here too."""
+    gaps: str = ""
+    """A sentence on where the file lacks values, if it is known to."""
+    advice: str = ""
+    """A sentence to add to any refusal, on what else the file holds."""

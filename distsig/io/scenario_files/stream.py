@@ -16,27 +16,26 @@ from typing import Any
 import dask
 from dask.delayed import delayed
 
-from distsig.core.files import check_space
+from distsig.core.files import check_space, scratch_folder
 from distsig.cube.execute import compute
 from distsig.errors import InputError
 from distsig.io.scenario_files import pieces
-from distsig.io.scenario_files.keys import is_summary
-from distsig.io.scenario_files.pieces import Piece, RowFault, make_piece
+from distsig.io.scenario_files.ledger import Ledger
+from distsig.io.scenario_files.pieces import Columns, Piece, RowFault, make_piece
 from distsig.io.scenario_files.plan import Plan
 from distsig.io.tables.files import as_cell, reading
-from distsig.io.tables.numbers import is_number
+from distsig.io.tables.numbers import Cell
 from distsig.io.tables.sheet import Row, Sheet
 from distsig.io.tables.text import MAX_LINE, TextFile, split_rows
 
 PIECE_BYTES = 16 * 2**20
-_FOOTER_LINES = 30
+_PART_BYTES = 2**17
 
 
 def _scratch(needed: int) -> Path:
     parent = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir()).resolve()
     check_space(parent, needed)
-    parent.mkdir(parents=True, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix="distsig-import-", dir=parent))
+    folder = scratch_folder(parent, "distsig-import-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
@@ -50,29 +49,15 @@ def _on_dask(tasks: list[Any], folder: Path) -> list[Piece]:
     return [piece for several in parsed for piece in several]
 
 
-def _is_footer(row: Row, plan: Plan) -> bool:
-    """A total or a remark. A last row that is merely cut short has numbers, and is refused."""
-    has_numbers = any(is_number(cell) for cell in row.cells[:50])
-    is_remark = 2 * row.width <= plan.width and not is_number(row.at(0))
-    return is_summary(row.at(0)) or not has_numbers or is_remark
-
-
-def _without_footer(rows: list[Row], plan: Plan) -> list[Row]:
-    end = len(rows)
-    while end > max(1, len(rows) - _FOOTER_LINES) and _is_footer(rows[end - 1], plan):
-        end -= 1
-    if end < len(rows):
-        plan.notes.append(f"Left out {len(rows) - end} line(s) of totals or remarks at the end.")
-    return rows[:end]
-
-
 def sheet_pieces(sheet: Sheet, plan: Plan) -> list[Piece]:
     """A table that is in memory already."""
-    rows = _without_footer([row for row in sheet.rows if row.line >= plan.first_line], plan)
+    before, last = plan.first_line - 1, sheet.rows[-1].line
+    filled = {row.line: row.cells for row in sheet.rows}
+    rows = (Row(line - before, filled.get(line, [])) for line in range(before + 1, last + 1))
     try:
-        return [make_piece(pieces.from_rows(rows, plan, plain=plan.mark == "."), plan, None, "")]
+        return [make_piece(pieces.from_rows(rows, plan, last - before), plan, None, "")]
     except RowFault as fault:
-        raise InputError(f"{sheet.where(fault.line)}: {fault.problem}") from None
+        raise InputError(f"{sheet.where(before + fault.line)}: {fault.problem}") from None
 
 
 @dataclass(frozen=True)
@@ -87,48 +72,60 @@ class _TextSource:
     def open(self) -> Any:
         return io.BytesIO(self.file) if isinstance(self.file, bytes) else self.file.open("rb")
 
-    def rows(self, text: bytes) -> Any:
-        decoded = text.decode(self.encoding, errors="replace").removeprefix("\ufeff")
-        return split_rows(io.StringIO(decoded, newline=None), self.separator, self.plan.source)
-
     def parse(self, start: int, stop: int, folder: Path | None) -> list[Piece]:
         with reading(self.plan.source), self.open() as file:
             file.seek(start)
             text = file.read(stop - start)
-        plan = self.plan
-        columns = pieces.from_plain_text(text, plan, self.separator)
+        columns = pieces.from_plain_text(text, self.plan, self.separator)
+        if columns is None:  # a footer or one odd row must not slow all the others
+            cuts = pairwise(_cuts(text))
+            columns = pieces.join([self.parse_part(text[a:b], start + a) for a, b in cuts])
+        return [make_piece(columns, self.plan, folder, str(start))]
+
+    def parse_part(self, text: bytes, start: int) -> Columns:
+        if columns := pieces.from_plain_text(text, self.plan, self.separator):
+            return columns
+        lines = io.StringIO(text.decode(self.encoding, errors="replace"), newline=None)
+        rows = split_rows(
+            lines,
+            self.separator,
+            self.plan.source,
+            blanked=True,
+            before=lambda: self.lines_before(start),
+        )
         try:
-            columns = columns or pieces.from_rows(self.rows(text), plan, plain=plan.mark == ".")
+            return pieces.from_rows(rows, self.plan, pieces.count_lines(text))
         except RowFault as fault:
-            with self.open() as file:
-                sizes = (min(2**20, start - done) for done in range(0, start, 2**20))
-                line = fault.line + sum(file.read(size).count(b"\n") for size in sizes)
+            line = self.lines_before(start) + fault.line
             raise InputError(f"{self.plan.source}, line {line}: {fault.problem}") from None
-        return [make_piece(columns, plan, folder, str(start))]
+
+    def lines_before(self, position: int) -> int:
+        with self.open() as file:
+            sizes = (min(2**20, position - done) for done in range(0, position, 2**20))
+            return sum(file.read(size).count(b"\n") for size in sizes)
 
     def edges(self) -> list[int]:
-        """Where the pieces begin, and where the last ends: no header and no footer."""
+        """Where the pieces begin, and where the last ends. They hold all below the header."""
         with self.open() as file:
             for _ in range(self.plan.first_line - 1):
                 file.readline(MAX_LINE)
-            start = file.tell()
-            longest = len(file.readline(MAX_LINE))
-            size = file.seek(0, io.SEEK_END)
-            file.seek(max(start, size - 2**16 - 3 * longest))
-            lines = file.read().splitlines(keepends=True)
-            rows = [
-                Row(i, row.cells)
-                for i in range(max(1, len(lines) - 300), len(lines))
-                for row in self.rows(lines[i].replace(b'"', b""))
-            ]
-            kept = _without_footer([Row(0, []), *rows], self.plan)[-1].line
-            end = size - sum(map(len, lines[kept + 1 :]))
-            edges = [start]
+            edges = [file.tell()]
+            end = file.seek(0, io.SEEK_END)
             while edges[-1] + PIECE_BYTES < end:
                 file.seek(edges[-1] + PIECE_BYTES)
                 file.readline(MAX_LINE)
                 edges.append(file.tell())
-        return [*(edge for edge in edges if edge < end), end]
+        return [edges[0], *(edge for edge in edges[1:] if edge < end), end]
+
+
+def _cuts(text: bytes) -> list[int]:
+    """Return where to cut a text into parts: at the ends of lines, outside quotation marks."""
+    cuts = [0]
+    while cut := text.find(b"\n", cuts[-1] + _PART_BYTES) + 1:
+        if text.count(b'"', cuts[-1], cut) % 2:
+            break
+        cuts.append(cut)
+    return [*cuts, len(text)]
 
 
 def text_pieces(text: TextFile, plan: Plan) -> list[Piece]:
@@ -177,6 +174,11 @@ def _transcoded(text: TextFile) -> Path | bytes:
     return target
 
 
+def _parquet_cell(value: object) -> Cell:
+    """Return a value as a cell. pandas stores an empty cell as NaN."""
+    return "" if value != value else as_cell(value)
+
+
 def _parse_parquet(path: Path, plan: Plan, group: int, folder: Path | None) -> Any:
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
@@ -187,15 +189,18 @@ def _parse_parquet(path: Path, plan: Plan, group: int, folder: Path | None) -> A
         line = 1 + sum(file.metadata.row_group(i).num_rows for i in range(group))
         for i, batch in enumerate(file.iter_batches(size, [group], use_threads=False)):
             types = [batch.schema.types[j] for j in plan.values]
+            columns, count = None, batch.num_rows
             if all(pa.types.is_floating(t) or pa.types.is_integer(t) for t in types):
-                columns = pieces.from_arrow(batch, range(batch.num_columns), plan)
-            else:
+                ledger = Ledger(lines=count, seen=count)
+                columns = pieces.from_arrow(batch, range(batch.num_columns), plan, ledger)
+            if columns is None:
                 cells = zip(*(column.to_pylist() for column in batch.columns), strict=True)
-                rows = [Row(line + j, [*map(as_cell, row)]) for j, row in enumerate(cells, start=1)]
+                rows = (Row(j, [*map(_parquet_cell, row)]) for j, row in enumerate(cells, start=1))
                 try:
-                    columns = pieces.from_rows(rows, plan, plain=plan.mark == ".")
+                    columns = pieces.from_rows(rows, plan, count)
                 except RowFault as fault:
-                    raise InputError(f"{plan.source}, row {fault.line}: {fault.problem}") from None
+                    where = f"{plan.source}, row {line + fault.line}"
+                    raise InputError(f"{where}: {fault.problem}") from None
             parsed.append(make_piece(columns, plan, folder, f"{group}-{i}"))
             line += batch.num_rows
     return parsed

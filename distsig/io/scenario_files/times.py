@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsig.core.arrays import Floats
+from distsig.core.arrays import Floats, Ints
 from distsig.cube.grid import CALENDAR_DAYS, DAY, MONTH, QUARTER, WEEK, YEAR, format_span
 from distsig.errors import InputError
 from distsig.io.calendar import LONGEST_HOLIDAY
@@ -39,6 +39,11 @@ class Times:
         """One time as the file has it, for a message."""
         number = index if self.numbers is None else self.numbers[index]
         return str(np.datetime64(int(number), "D")) if self.dated else f"{number:.10g}"
+
+    @property
+    def from_zero(self) -> bool:
+        """Whether the first label is time 0."""
+        return self.numbers is not None and not self.dated and bool(self.numbers[0] == 0)
 
     @property
     def begins_late(self) -> bool:
@@ -80,7 +85,7 @@ def read_labels(
     """Times from their labels: numbers, numbers with a word, or dates."""
     numbers = [readings(cell).using(mark) for cell in cells]
     form = None
-    if None not in numbers:
+    if all(number is not None and abs(number) < 1e15 for number in numbers):
         forms = ["YYYYMMDD", "YYYYMM"]
         if words.key(title) in words.DATE - {"period"} and min(n or 0 for n in numbers) > 10_000:
             forms.append("spreadsheet day numbers")
@@ -96,7 +101,11 @@ def read_labels(
     parts = [split_numbered(cell) for cell in cells]
     if None in parts or (stamps and len(stamps) > len(cells) / 2):
         odd = next(c for c in cells if not (parse_stamp(c) if stamps else split_numbered(c)))
-        raise InputError(f"{name}: {as_label(odd)[:60]!r} is not a time or a date. Correct it.")
+        shown = repr(as_label(odd)[:60]) if odd != "" else "an empty label"
+        raise InputError(
+            f"{name}: {shown} is not a time or a date, but stands among them. No option mends "
+            "that, so correct the file."
+        )
     counts = np.array([part[1] for part in parts if part])
     units = [unit_of(part[0]) for part in parts if part]
     named = [unit for unit, count in zip(units, counts, strict=True) if count]
@@ -105,6 +114,15 @@ def read_labels(
     if set(named) == {DAY}:
         return Times(counts, DAY)
     return Times(counts * np.array([float(unit or 0) for unit in units]), YEAR)
+
+
+def in_order(times: Times) -> tuple[Times, Ints | None]:
+    """Return the times in rising order, and that order if it is not the one that they had."""
+    numbers = times.numbers
+    if numbers is None or (np.diff(numbers) > 0).all() or len(set(numbers)) < len(numbers):
+        return times, None  # times that repeat are refused as they stand
+    order = np.argsort(numbers)
+    return replace(times, numbers=numbers[order]), order
 
 
 def settle_step(times: Times, step: Fraction | None, name: str) -> tuple[Fraction, list[str]]:
@@ -130,7 +148,8 @@ def settle_step(times: Times, step: Fraction | None, name: str) -> tuple[Fractio
         if own is not None and own != step and certain:
             raise InputError(
                 f"The times in {name} are {format_span(own)} apart, but --step says "
-                f"{format_span(step)}. It describes the file; it does not resample it."
+                f"{format_span(step)}. It describes the file and does not resample it, so leave it "
+                "out."
             )
         return step, notes
     if own is None:
@@ -180,5 +199,6 @@ def _check_even(times: Times, uneven: NDArray[np.bool_], name: str) -> None:
         i = int(uneven.argmax())
         raise InputError(
             f"The times in {name} do not rise in even steps: {times.describe(i)} is followed by "
-            f"{times.describe(i + 1)}. A cube needs an even grid, with no time missing."
+            f"{times.describe(i + 1)}. A cube needs an even grid, with no time missing "
+            "or repeated. No option mends that, so correct the file."
         )

@@ -103,7 +103,7 @@ def read_sheets(path: PathLike, spelling: Spelling, *, head: int | None = None) 
         if kind == "text":
             yield text_sheet(TextFile.sniff(local_path(path), name, spelling.encoding), head)
         elif kind == "Excel":
-            yield from _workbook_sheets(path, spelling.sheet)
+            yield from _workbook_sheets(path, spelling.sheet, head)
         elif kind == "Parquet":
             yield Sheet(name, stem(path), _parquet_rows(path, head))
         else:
@@ -157,7 +157,7 @@ def as_cell(value: Any) -> Cell:
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)
 
 
-def _workbook_sheets(path: PathLike, wanted: str | None) -> Iterator[Sheet]:
+def _workbook_sheets(path: PathLike, wanted: str | None, head: int | None) -> Iterator[Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     _check_extents(path)
@@ -173,7 +173,8 @@ def _workbook_sheets(path: PathLike, wanted: str | None) -> Iterator[Sheet]:
     for name in names:
         source = book.get_sheet_by_name(name)
         extras = sheet_extras(local_path(path), tabs.index(name), name)
-        if rows := _filled_rows(source.to_python(skip_empty_area=False), extras.failed):
+        filled = _filled_rows(source.to_python(skip_empty_area=False), extras.failed)
+        if rows := list(islice(filled, head)):
             found = True
             yield Sheet(
                 f"{path}, sheet {name!r}" if len(tabs) > 1 else str(path),
@@ -196,14 +197,14 @@ def _workbook_sheets(path: PathLike, wanted: str | None) -> Iterator[Sheet]:
         raise InputError(f"{path} is empty.")
 
 
-def _filled_rows(values: list[list[Any]], failed: FailedCells) -> list[Row]:
-    """Return the rows that hold anything, with the text of each failed cell in its place."""
-    rows = {row.line: row for row in _numbered(values)}
+def _filled_rows(values: list[list[Any]], failed: FailedCells) -> Iterator[Row]:
+    """Yield the rows that hold anything, with the text of each failed cell in its place."""
     for (index, column), text in failed.items():
-        cells = rows.setdefault(index + 1, Row(index + 1, [])).cells
-        cells += [""] * (column + 1 - len(cells))
-        cells[column] = text
-    return [row for _, row in sorted(rows.items()) if row.width]
+        values += [[] for _ in range(index + 1 - len(values))]
+        values[index] += [""] * (column + 1 - len(values[index]))
+        values[index][column] = text
+    rows = (Row(i, [*map(as_cell, row)]) for i, row in enumerate(values, start=1))
+    return (row for row in rows if row.width)
 
 
 def _check_extents(path: PathLike) -> None:

@@ -21,6 +21,11 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
+    def first(self) -> Cell:
+        """The first cell that is not empty, if there is one."""
+        return next((cell for cell in self.cells if cell != ""), "")
+
+    @property
     def width(self) -> int:
         """How many cells there are up to the last that is not empty."""
         return next((i for i in range(len(self.cells), 0, -1) if self.cells[i - 1] != ""), 0)

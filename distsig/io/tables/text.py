@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -140,20 +140,34 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def split_rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
-    """The rows that hold anything."""
+def split_rows(
+    lines: Iterable[str],
+    separator: str,
+    name: str,
+    *,
+    blanked: bool = False,
+    before: Callable[[], int] = lambda: 0,
+) -> Iterator[Row]:
+    """The rows that hold anything and, with `blanked`, those of nothing but separators.
+
+    `before` counts the file's lines before these, which only a refusal needs to know.
+    """
     reader, last = _reader(lines, separator), 0
     swallowed = re.compile(rf"\n.*{re.escape(separator)} *[-+.]?[0-9]")
     try:
         for cells in reader:
             stripped = [cell.strip() for cell in cells]
-            if any(stripped) and not stripped[0].startswith(("```", "sep=", "\x1a")):
+            if not any(stripped):
+                if blanked and len(cells) > 1:
+                    yield Row(reader.line_num, [])
+            elif not stripped[0].startswith(("```", "sep=", "\x1a")) or any(stripped[1:]):
                 # A header may run over lines, but rows swallowed by a stray quote must not vanish.
                 if reader.line_num > last + 1 and any(swallowed.search(c) for c in stripped):
                     raise csv.Error("a quotation mark is not closed")
+                stripped[0] = stripped[0].removeprefix("\ufeff")  # where files were joined
                 yield Row(reader.line_num, list(stripped))
             last = reader.line_num
     except csv.Error as error:
         raise InputError(
-            f"{name}, line {last + 1}: not a table ({error}). Check its quotation marks."
+            f"{name}, line {before() + last + 1}: not a table ({error}). Check its quotation marks."
         ) from None

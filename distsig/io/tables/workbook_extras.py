@@ -113,15 +113,16 @@ def _ods_errors(content: bytes, index: int) -> FailedCells:
     if b'value-type="error"' not in content:
         return {}
     table = ElementTree.fromstring(content).findall("{*}body/{*}spreadsheet/{*}table")[index]
-    failed, row = {}, 0
+    failed: FailedCells = {}
+    row = 0
     for line in table.iterfind(".//{*}table-row"):
         rows, column = int(_attribute(line, "number-rows-repeated") or 1), 0
         for cell in line:
             columns = int(_attribute(cell, "number-columns-repeated") or 1)
             if any(key.endswith("}value-type") and kind == "error" for key, kind in cell.items()):
-                # Of a repeated error, one row and one column are enough to be noticed.
                 text = "".join(cell.itertext()).strip()
                 text = text if text.startswith("#") else "#VALUE!"
+                # Of a repeated error, one row and one column are enough to be noticed.
                 failed |= {(row + i, column): text for i in range(min(rows, 2**20))}
                 failed |= {(row, column + i): text for i in range(min(columns, 2**14))}
             column += columns
@@ -136,7 +137,7 @@ def _workbook_stream(file: bytes) -> bytes:
     sectors = memoryview(file)[size:]
 
     def follow(start: int, links: np.ndarray, source: memoryview, width: int) -> bytes:
-        parts = []
+        parts: list[memoryview] = []
         while start < len(links) > len(parts):
             parts.append(source[start * width : (start + 1) * width])
             start = int(links[start])
