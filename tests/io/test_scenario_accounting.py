@@ -1,4 +1,4 @@
-"""However a known table is padded, split, spoilt or reordered, it comes back whole or is queried."""
+"""A known table that is padded, split, spoilt or reordered comes back whole, or is queried."""
 
 import csv
 import re

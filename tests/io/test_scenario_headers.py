@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import distsig
 from distsig import DistsigWarning, InputError, open_scenarios
@@ -281,3 +282,25 @@ def test_an_array_may_state_its_unit(tmp_path):
     data = xr.Dataset({"cash": (("path", "month"), YIELDS[:, :, 1], {"units": "percent"})})
     data.to_netcdf(tmp_path / "s.nc", engine="scipy")
     assert_is(open_scenarios(tmp_path / "s.nc", step="1mo"), YIELDS[:, :, 1:2], kind="level")
+
+
+def test_a_unit_for_all_assets_does_not_make_a_rate_of_an_index(tmp_path):
+    both = np.dstack([CUBE[:, :, 0], YIELDS[:, :, 1]])
+    cube = open_scenarios(curve(tmp_path, both, [[*KEYS, "Equity", "Cash"]]), unit="percent")
+    np.testing.assert_allclose(cube, both / 100, rtol=1e-14)
+    assert cube.kind.values.tolist() == ["price", "level"]
+
+
+def test_day_numbers_count_from_1904_if_the_workbook_says_so(tmp_path):
+    days = (
+        pd.date_range("2025-01-31", periods=POINTS, freq="ME") - pd.Timestamp("1904-01-01")
+    ).days
+    rows = [[day, *CUBE[:, t, 0].tolist()] for t, day in enumerate(days)]
+    book = openpyxl.load_workbook(
+        workbook(tmp_path / "s.xlsx", data=[["Date", *range(PATHS)], *rows])
+    )
+    book.epoch = CALENDAR_MAC_1904
+    book.save(tmp_path / "s.xlsx")
+    assert (
+        "Took the first time, 2025-01-31" in open_scenarios(tmp_path / "s.xlsx").attrs["notes"][-1]
+    )

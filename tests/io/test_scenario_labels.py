@@ -54,7 +54,7 @@ def test_a_filtered_export_keeps_the_names_and_kinds_of_what_is_left(tmp_path):
 
 def test_an_export_that_has_lost_time_0_is_refused(tmp_path):
     file = edited(tmp_path, "long", lambda t: t.filter(pc.field("month") > 0))
-    with pytest.raises(InputError, match="no time 0.*--initial"):
+    with pytest.raises(InputError, match=r"no time 0.*--initial"):
         open_scenarios(file)
     initial = dict(zip(ASSETS, VALUES[0, 0], strict=True))
     xr.testing.assert_equal(open_scenarios(file, initial=initial), CUBE)
@@ -244,3 +244,10 @@ def test_scratch_files_are_open_to_whoever_may_write_in_the_shared_folder(tmp_pa
         open_scenarios(tmp_path / "s.parquet")
     (folder,) = shared.iterdir()
     assert stat.S_IMODE(folder.stat().st_mode) & 0o770 == 0o770
+
+
+def test_a_group_that_is_not_read_is_named(tmp_path):
+    foreign().to_netcdf(tmp_path / "s.nc", engine="h5netcdf")
+    foreign().to_netcdf(tmp_path / "s.nc", "a", group="rates", engine="h5netcdf")
+    with pytest.warns(DistsigWarning, match="groups 'rates'"):
+        open_scenarios(tmp_path / "s.nc")

@@ -1,10 +1,12 @@
 """What every reader of tables gets from a workbook."""
 
+import struct
 import zipfile
 
 import openpyxl
 import pytest
 import xlwt
+from openpyxl.chart import LineChart
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from distsig.errors import InputError
@@ -32,10 +34,12 @@ def cells(sheet):
 def test_sheets_come_in_order_without_the_hidden_and_the_empty(tmp_path):
     book = workbook(first=TABLE, empty=[], secret=TABLE, last=[["a", "", "b"], [1, 2, 3]])
     book["secret"].sheet_state = "hidden"
+    book.create_chartsheet("chart").add_chart(LineChart())
     book["last"].merge_cells("A1:B1")
     book.save(file := tmp_path / "book.xlsx")
     first, last = read_sheets(file, Spelling())
-    assert (first.tab, first.other_tabs, first.notes) == ("first", ("empty", "secret", "last"), [])
+    assert (first.tab, first.notes) == ("first", [])
+    assert first.other_tabs == ("empty", "secret", "last", "chart")
     assert (last.tab, last.merged, last.dates_from_1904) == ("last", ((1, 0, 1, 1),), False)
     assert [sheet.tab for sheet in read_sheets(file, Spelling(sheet="SECRET"))] == ["secret"]
     with pytest.raises(InputError, match=r"nothing in .*empty.*--sheet"):
@@ -89,6 +93,35 @@ def test_an_old_workbook_gives_its_errors_merged_cells_and_date_system(tmp_path,
     found = read_sheet(file, Spelling(sheet="data"))
     assert cells(found) == {1: ["title"], 2: [1.5, "True"], 4: ["", "#DIV/0!"]}
     assert (found.merged, found.dates_from_1904) == (((1, 0, 1, 1),), from_1904)
+
+
+def test_an_old_workbook_so_small_that_it_is_kept_in_mini_sectors(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    sheet.write(0, 0, 1.5)
+    sheet.row(0).set_cell_error(1, "#NUM!")
+    stream = book.get_biff_data()
+    end, free, minis = 0xFFFFFFFE, 0xFFFFFFFF, -(-len(stream) // 64)
+    sectors = -(-minis // 8)
+
+    def table(*links):
+        return struct.pack("<128I", *links, *[free] * (128 - len(links)))
+
+    def entry(name, kind, child, start, size):
+        fields = (name.encode("utf-16-le"), 2 * len(name) + 2, kind, free, free, child, start, size)
+        return struct.pack("<64sHBx3I36xII4x", *fields)
+
+    fields = (0x3E, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, 2, 1, end, 0, 0, *[free] * 108)
+    parts = [
+        bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack("<16x5H6x118I", *fields),
+        table(0xFFFFFFFD, end, end, *range(4, 3 + sectors), end),
+        entry("Root Entry", 5, 1, 3, 64 * minis) + entry("Workbook", 2, free, 0, len(stream)),
+        bytes(256),
+        table(*range(1, minis), end),
+        stream.ljust(512 * sectors, b"\0"),
+    ]
+    (file := tmp_path / "book.xls").write_bytes(b"".join(parts))
+    assert cells(read_sheet(file, Spelling())) == {1: [1.5, "#NUM!"]}
 
 
 def test_an_open_document_gives_its_errors(tmp_path):

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -191,7 +190,8 @@ def header_rows(top: Top, merged: Sequence[tuple[int, int, int, int]]) -> list[R
 def _spread(row: Row, columns: Sequence[int]) -> list[str]:
     """Return a row's labels, each carried on through the empty cells to its right."""
     cells = [as_label(row.at(i)) for i in columns]
-    return [*accumulate(cells, lambda before, cell: cell or before)]
+    latest = np.maximum.accumulate([i if cell else 0 for i, cell in enumerate(cells)])
+    return [cells[i] for i in latest]
 
 
 def are_units(labels: Sequence[str]) -> bool:

@@ -172,7 +172,7 @@ def _workbook_sheets(path: PathLike, wanted: str | None, head: int | None) -> It
     found = False
     for name in names:
         source = book.get_sheet_by_name(name)
-        extras = sheet_extras(local_path(path), tabs.index(name), name)
+        extras = sheet_extras(local_path(path), tabs.index(name))
         filled = _filled_rows(source.to_python(skip_empty_area=False), extras.failed)
         if rows := list(islice(filled, head)):
             found = True

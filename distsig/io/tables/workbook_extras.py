@@ -34,14 +34,14 @@ class Extras(NamedTuple):
     dates_from_1904: bool = False
 
 
-def sheet_extras(path: Path, index: int, tab: str) -> Extras:
-    """Look up the sheet that has this position and name in an xlsx, xls or ods workbook."""
+def sheet_extras(path: Path, index: int) -> Extras:
+    """Look up the sheet that has this position in an xlsx, xls or ods workbook."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             return _xls_extras(_workbook_stream(path.read_bytes()), index)
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
-            return _xlsx_extras(archive, tab)
+            return _xlsx_extras(archive, index)
         if "content.xml" in archive.namelist():
             return Extras(_ods_errors(archive.read("content.xml"), index))
     return Extras({})
@@ -62,10 +62,10 @@ def _attribute(element: ElementTree.Element | None, name: str) -> str:
     return next((value for key, value in items if key.rpartition("}")[2] == name), "")
 
 
-def _xlsx_extras(archive: zipfile.ZipFile, tab: str) -> Extras:
+def _xlsx_extras(archive: zipfile.ZipFile, index: int) -> Extras:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    sheet = next(each for each in book.iterfind("{*}sheets/*") if each.get("name") == tab)
+    sheet = book.findall("{*}sheets/*")[index]
     target = next(
         link.attrib["Target"] for link in links if link.get("Id") == _attribute(sheet, "id")
     )
