@@ -167,7 +167,8 @@ def _leave_out(plan: Plan, columns: Sequence[int], what: str, *, doubt: bool = F
     untitled = [str(i + 1) for i, title in zip(columns, titles, strict=True) if not title]
     shown = [listing(filter(None, titles)), f"column {', '.join(untitled[:12])}" * bool(untitled)]
     if columns:
-        text = f"Left out {' and '.join(filter(None, shown))}: {what}."
+        joint = ", " if what.startswith("which") else ": "
+        text = f"Left out {' and '.join(filter(None, shown))}{joint}{what}."
         (plan.doubts if doubt else plan.notes).append(text)
 
 
@@ -395,7 +396,7 @@ def _paths_in_columns(plan: Plan, keys: list[int], body: list[Row]) -> Plan:
         )
     if not plan.groups:
         stray = [values[i] for i in stray_columns([header.at(i) for i in values])]
-        _leave_out(plan, stray, "the header does not call it a path", doubt=True)
+        _leave_out(plan, stray, "which the header does not call a path", doubt=True)
         values = tuple(i for i in values if i not in stray)
         counts = Counter(as_label(header.at(i)) for i in values)
         if len(counts) > 1 and (again := [label for label, n in counts.items() if label and n > 1]):
