@@ -168,7 +168,7 @@ def plan_forecast(
 
 def _run_all(contests: Prepared[Contest], assets: list[str]) -> ForecastResult:
     """Run the contest of each group of assets that share their dates, and merge the results."""
-    result = ForecastResult.merged([each.run() for each in contests.work], assets)
+    result = ForecastResult._merged([each.run() for each in contests.work], assets)
     settings = (
         result.settings | {"left_out": contests.left_out} if contests.left_out else result.settings
     )

@@ -41,7 +41,7 @@ class ForecastResult(Result):
     notes: list[str]
 
     @classmethod
-    def merged(cls, results: list["ForecastResult"], assets: list[str]) -> "ForecastResult":
+    def _merged(cls, results: list["ForecastResult"], assets: list[str]) -> "ForecastResult":
         """Return one result from those of assets with different dates, in the order of `assets`."""
         if len(results) == 1:
             return results[0]
