@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -102,12 +103,14 @@ def test_a_closed_market_keeps_its_price_while_the_other_moves():
 
 
 def test_a_holding_is_not_carried_beyond_a_holiday():
-    found = distsig.estimate_risk(RAGGED, weights={"bond": 0.5, "fund": 0.5}, **QUICK)
+    with pytest.warns(DistsigWarning, match="as of then"):
+        found = distsig.estimate_risk(RAGGED, weights={"bond": 0.5, "fund": 0.5}, **QUICK)
+    assert found.settings["stale"] == ["portfolio"]
     assert (found.settings["start"], found.settings["end"]) == (
         f"{DAYS[350]:%F}",
         f"{DAYS[699]:%F}",
     )
-    begins, ends = found.cautions
+    begins, ends, _ = found.cautions
     assert "with that of 'fund'" in begins
     assert "because of 'bond'" in ends
 
@@ -122,10 +125,10 @@ def test_a_series_that_is_too_short_does_not_stop_the_others():
 
 
 def test_series_of_different_steps_keep_their_own():
-    found = distsig.estimate_risk([WHOLE["bond"], monthly_history(40)], methods="normal")
+    found = distsig.estimate_risk([WHOLE["bond"], monthly_history(40)[:462]], methods="normal")
     assert found.measures[["horizon", "observations"]].values.tolist() == [
         ["1d", 899],
-        ["1mo", 480],
+        ["1mo", 461],
     ]
 
 
@@ -164,3 +167,39 @@ def test_gates_judge_each_series_on_its_own_dates(distsig_cli, tmp_path):
     assert (done.code, missed) == (3, [("max_move", "equity"), ("limits", "fund")])
     kept = Run.at(place(tmp_path / "r" / f"{DAYS[-1]:%F}")).history()
     np.testing.assert_allclose(kept, table)
+
+
+def missed_gates(distsig_cli, table, **job):
+    table.to_csv("h.csv")
+    job |= {"history": "h.csv", "cluster": {"type": "threads"}}
+    Path("job.yaml").write_text(yaml.safe_dump(job))
+    done = distsig_cli("run", "job.yaml", "--out", "r", "--json")
+    return [(g["gate"], g["found"]) for g in json.loads(done.out)["gates"] if not g["met"]]
+
+
+def test_a_limit_is_not_met_by_a_stale_portfolio(distsig_cli):
+    table, limits = WHOLE.assign(bond=WHOLE["bond"][:-12]), [{"asset": "portfolio", "max": 0.5}]
+    missed = missed_gates(
+        distsig_cli, table, var=QUICK | {"weights": HELD}, gates={"limits": limits}
+    )
+    assert missed == [("limits", "data that ends early")]
+
+
+def test_a_weekends_crash_counts_on_sunday_and_on_monday(distsig_cli):
+    coin = WHOLE["equity"].set_axis(pd.date_range(end="2024-04-01", periods=900, name="Date"))
+    coin.iloc[-3:] = coin.iloc[-4] * np.array([0.9, 0.8, 0.8])
+    assert missed_gates(distsig_cli, coin, var=QUICK, gates={"max_move": 0.15}) == [
+        ("max_move", "-20.00%")
+    ]
+    sunday, monday = (quiet(distsig.estimate_risk, each, **QUICK) for each in (coin[:-1], coin))
+    pd.testing.assert_frame_equal(sunday.measures, monday.measures)
+
+
+@pytest.mark.parametrize("weekly", [slice(0, 400), slice(599, 900)])
+def test_weekly_returns_do_not_pass_for_daily_ones(weekly):
+    prices = WHOLE["equity"].drop(DAYS[weekly].difference(DAYS[weekly][::5]))
+    found = distsig.estimate_risk(prices, **QUICK)
+    daily = prices.reindex(DAYS).pct_change(fill_method=None).dropna()
+    assert found.measures["observations"].item() == len(daily)
+    assert found.settings["end"] == f"{daily.index[-1]:%F}"
+    assert "about a week apart" in found.cautions[0]

@@ -27,6 +27,7 @@ _SPACINGS = {DAY: (1, 4), WEEK: (6, 8), MONTH: (27, 33), QUARTER: (88, 94), YEAR
 _ONE_DAY = np.timedelta64(1, "D")
 _PERIODS = {YEAR: "Y", QUARTER: "Q", MONTH: "M", WEEK: "W"}
 LONGEST_HOLIDAY = 14  # calendar days; a longer pause in a daily series is a gap
+_SPARSE_RUN = 4
 _WEEKENDS = (
     "The history is quoted at weekends too. A day is a trading day here, so Friday to Monday "
     "counts as one."
@@ -44,7 +45,9 @@ class Sampled:
     cut_short: pd.Timestamp | None = None
     """The history's last date, if the period that holds it is incomplete and so left out."""
     weekends: bool = False
-    """Whether the history has Saturdays and Sundays, which are left out."""
+    """Whether the history has Saturdays and Sundays, which are left out unless it ends on one."""
+    sparse: tuple[pd.Timestamp, pd.Timestamp] | None = None
+    """The first stretch of a daily history in which it is quoted only every week or so."""
 
     def runs(self) -> list[slice]:
         """The stretches without a gap."""
@@ -56,6 +59,12 @@ class Sampled:
         runs = self.runs()
         if len(runs) < 2:
             return []
+        if self.sparse is not None:
+            return [
+                "The history is daily, but from {:%Y-%m-%d} to {:%Y-%m-%d} its dates are about a "
+                "week apart. No daily return is taken from such a stretch, nor across a "
+                "gap.".format(*self.sparse)
+            ]
         before, after = self.dates[runs[1].start - 1], self.dates[runs[1].start]
         return [
             f"The history has {len(runs) - 1} gap(s), the first between {before:%Y-%m-%d} and "
@@ -144,26 +153,45 @@ def sample(history: xr.DataArray, step: Fraction) -> Sampled:
     stride = int(step / unit)
     cut_short = dates[-1] if unit != DAY and len(dates) - 1 not in rows[-1:] else None
     weekends = unit == DAY and len(rows) < len(dates)
+    stretches = _sparse_stretches(dates) if unit == DAY else []
+    sparse = (dates[stretches[0].start], dates[stretches[0].stop]) if stretches else None
     if stride > 1 and len(ticks):
         due = (ticks - ticks[0]) % stride == 0
         rows, ticks = rows[due], ticks[due] // stride
-    return Sampled(step, dates[rows], ticks, history.values[rows], cut_short, weekends)
+    return Sampled(step, dates[rows], ticks, history.values[rows], cut_short, weekends, sparse)
+
+
+def _sparse_stretches(dates: pd.DatetimeIndex) -> list[slice]:
+    """Return the runs of intervals that are each as long as a week. Holidays never come so."""
+    days = np.diff(dates.values) / np.timedelta64(1, "D")
+    weekly = np.concatenate([[0], (days > 4) & (days <= LONGEST_HOLIDAY), [0]])
+    edges = np.flatnonzero(np.diff(weekly)).reshape(-1, 2)
+    return [slice(int(start), int(stop)) for start, stop in edges if stop - start >= _SPARSE_RUN]
+
+
+def _is_gap(dates: pd.DatetimeIndex) -> NDArray[np.bool_]:
+    """Whether each interval of a daily history is longer than a trading day can be."""
+    gaps = np.diff(dates.values) / np.timedelta64(1, "D") > LONGEST_HOLIDAY
+    for stretch in _sparse_stretches(dates):
+        gaps[stretch] = True
+    return np.asarray(gaps)
 
 
 def _trading_days(dates: pd.DatetimeIndex) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     rows = np.arange(len(dates))
     days = np.diff(dates.values) / np.timedelta64(1, "D")
-    per_year = CALENDAR_DAYS / days[days <= LONGEST_HOLIDAY].mean()
+    per_year = CALENDAR_DAYS / days[~_is_gap(dates)].mean()
     if per_year < 200 and len(dates) > 20:
         raise InputError(
             f"The history has about {per_year:.0f} observations a year, too few to count each as "
-            "one trading day. Use a step of 1w or 1mo."
+            "one trading day. Use a step of 1w or 1mo where there is such an option. Otherwise "
+            "keep one row a week, or keep to its daily part with --since and --until."
         )
     if per_year > 275 and 4 in dates.day_of_week:  # six or seven days a week, with Fridays
-        rows = rows[dates.day_of_week < 5]
-        days = np.diff(dates.values[rows]) / np.timedelta64(1, "D")
+        # A weekend's move goes into Monday's. Without a Monday yet, it is a step of its own.
+        rows = rows[(dates.day_of_week < 5) | (rows == rows[-1])]
     # A gap's length in trading days is unknown: jump far enough that no stride can bridge it.
-    jumps = np.where(days > LONGEST_HOLIDAY, 2**32, 1)
+    jumps = np.where(_is_gap(dates[rows]), 2**32, 1)
     return rows, np.concatenate([[0], np.cumsum(jumps)])[: len(rows)]
 
 
@@ -200,5 +228,6 @@ def _check_one_each(dates: pd.DatetimeIndex, ticks: NDArray[np.int64], unit: Fra
     if twice.size:
         raise InputError(
             f"The history has a step of {format_span(unit)}, but two observations in the period "
-            f"of {dates[twice[0]]:%Y-%m-%d}. Keep one observation for each period."
+            f"of {dates[twice[0]]:%Y-%m-%d}. Keep one observation for each period. If the step "
+            "changes there, keep to one side with --since or --until."
         )

@@ -92,6 +92,8 @@ def figure(value: float, style: str) -> str:
     >>> figure(0.0208, ".2%"), figure(float("nan"), ".2%"), figure(-1e-9, ".2%")
     ('2.08%', '–', '0.00%')
     """
+    if style == ".4g" and abs(value) >= 9999.5:  # an amount of money, which needs no exponent
+        style = ",.0f"
     return format(value, f"z{style}") if math.isfinite(value) else "–"
 
 

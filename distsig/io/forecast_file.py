@@ -27,6 +27,7 @@ class Forecasts:
     table: pd.DataFrame
     columns: dict[str, str]
     headers: list[str]
+    title: str
     notes: list[str]
     doubts: list[str]
 
@@ -43,12 +44,13 @@ def read_forecasts(
 ) -> Forecasts:
     """Each forecast is moved `lag` rows down, to the outcome that it is for."""
     if isinstance(source, pd.DataFrame):
-        name = "The table"
+        name, title = "The table", ""
         reader = partial(from_pandas, source, name)
     elif isinstance(source, str | os.PathLike):
         name = str(source)
         sheets = () if sheet is None else one_or_more_names(sheet)
-        reader = partial(read_series, read_tables(source, spelling, sheets), name)
+        tables = read_tables(source, spelling, sheets)
+        reader, title = partial(read_series, tables, name), tables[0][0].title
     else:
         raise InputError(f"Forecasts must be a file or a DataFrame, not {type(source).__name__}.")
     names = reader((), spelling)[1]
@@ -71,9 +73,18 @@ def read_forecasts(
     # Sums of money are often whole, so a mark that was guessed may well set off thousands.
     doubts += [note for note in said if "--decimal" in note and table["var"].median() > 1]
     notes = [note for note in said if note not in doubts]
-    if blank := int(table.isna().all(axis=1).sum()):
-        notes.append(f"Left out {blank:,} date(s) with neither an outcome nor a forecast.")
-    table = table.dropna(how="all")
+    blank = table.isna().all(axis=1)
+    if blank.any():
+        text = f"Left out {blank.sum():,} date(s) with neither an outcome nor a forecast."
+        inside = blank & (~blank).cummax() & (~blank)[::-1].cummax()[::-1]
+        if (lost := inside.loc[span]).any():
+            doubts.append(
+                f"{text} Unless {lost.idxmax():%Y-%m-%d} and the others were holidays, they could "
+                "hide exceptions. Fill them in, or remove the holidays' rows."
+            )
+        else:
+            notes.append(text)
+    table = table[~blank]
     forecasts = [role for role in chosen if role != "pnl"]
     table[forecasts] = table[forecasts].shift(lag)
     table = (table if as_of is None else known_rows(table, as_of)).loc[span]
@@ -99,4 +110,4 @@ def read_forecasts(
             "Leaving it out could hide an exception. Fill it in, remove that date, or end the test "
             "before it with --until."
         )
-    return Forecasts(kept, chosen, names, notes, doubts)
+    return Forecasts(kept, chosen, names, title, notes, doubts)

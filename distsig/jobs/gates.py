@@ -18,6 +18,7 @@ from distsig.stats.quantiles import as_fraction
 from distsig.validation.result import format_p
 
 _ZONES = ("green", "amber", "red")
+_STALE = "data that ends early"
 
 
 @dataclass(frozen=True)
@@ -64,23 +65,26 @@ def judge(
         found += [
             _zone(gates.backtest, r) for r in rows if r.section in ("backtest", "own_forecasts")
         ]
-        found += [
-            Outcome("backtest", name, "no figure", "a backtest", False)
-            for name in _left_out(results, "backtest")
-        ]
+        found += _without_figure("backtest", results.get("backtest"))
     for limit in gates.limits:
         found += _limit(limit, rows)
-        found += [
-            Outcome("limits", name, "no figure", "a figure", False, measure=limit.measure)
-            for name in _left_out(results, str(limit.of))
-            if "asset" not in limit.labels
-        ]
+        asset = limit.labels.get("asset")
+        lacking = _without_figure("limits", results.get(str(limit.of)), limit.measure)
+        # A limit that names a series with no figure at all is missed already.
+        found += [o for o in lacking if not asset or (o.subject, o.found) == (asset, _STALE)]
     return found
 
 
-def _left_out(results: Mapping[str, Any], section: str) -> list[str]:
-    """Return the series for which a section has no figure, as when they are too short."""
-    return list(results.get(section, {}).get("settings", {}).get("left_out", ()))
+def _without_figure(
+    gate: str, section: Mapping[str, Any] | None, measure: str | None = None
+) -> list[Outcome]:
+    """Miss a gate for each series that was too short for a figure, or that ended long ago."""
+    settings = (section or {}).get("settings", {})
+    return [
+        Outcome(gate, name, found, "a current figure", False, measure=measure)
+        for key, found in (("left_out", "no figure"), ("stale", _STALE))
+        for name in settings.get(key, ())
+    ]
 
 
 def _zone(worst: str, row: Row) -> Outcome:

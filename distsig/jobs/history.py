@@ -68,11 +68,20 @@ def freshness(history: xr.DataArray, today: date) -> dict[str, date | None]:
     } | dict.fromkeys(as_texts(history.attrs.get("left_out")))
 
 
+def _last_move(prices: pd.Series) -> float:
+    """Return the largest return that ends on the last date and spans no other weekday."""
+    weekdays = np.flatnonzero(prices.index[:-1].day_of_week < 5)
+    starts = prices.iloc[weekdays[-1] if weekdays.size else -2 : -1].to_numpy()
+    if (prices.index[-1] - prices.index[-1 - len(starts)]).days > 4:  # it is not a daily series
+        starts = starts[-1:]
+    return float(max(prices.iloc[-1] / starts - 1, key=abs))
+
+
 def last_moves(history: xr.DataArray) -> dict[str, float]:
-    """Return the last return of each price, on its own dates."""
+    """Return the last return of each price, on its own dates. Monday's includes the weekend."""
     series, kinds = own_dates(history), labelled_assets(history)[1]
     return {
-        name: float(values.iloc[-1] / values.iloc[-2] - 1)
+        name: _last_move(values)
         for (name, values), kind in zip(series.items(), kinds, strict=True)
         if kind == "price"
     }

@@ -105,7 +105,8 @@ class Observed:
 
     def describe(self) -> dict[str, str]:
         """Return the first and last dates and the step, as text."""
-        start, end = self._sampled.dates[[0, -1]].strftime("%Y-%m-%d")
+        last = np.flatnonzero(np.diff(self._sampled.ticks) == 1)[-1] + 1  # the last return's
+        start, end = self._sampled.dates[[0, last]].strftime("%Y-%m-%d")
         return {"start": start, "end": end, "step": format_span(self.step)}
 
     def steps(self, span: str | int, name: str) -> int:
@@ -158,14 +159,19 @@ class Subjects(Generic[T]):
         shares = held = None
         if weights is not None:
             held = _weights_by_name(history, weights)
-            history = _holdings(history, [name for name, share in held.items() if share], window)
             shares = np.array([share for share in held.values() if share])
+            history = history.sel(asset=[name for name, share in held.items() if share])
+            history = history.dropna("date", how="all")
+        latest = history.indexes["date"][-1]
+        if shares is not None:
+            history = _valued_together(history, window)
 
         def observe(part: xr.DataArray) -> tuple[Observed, T]:
             observed = Observed(part, shares=shares, window=window)
             return observed, prepare(observed)
 
-        found = prepare_each(by_series(history) if shares is None else [history], observe)
+        parts = by_series(history) if shares is None else [history]
+        found = prepare_each(parts, observe, latest)
         spans = {each.name: each.describe() for each, _ in found.work}
         settings: dict[str, Any] = {
             "start": min(span["start"] for span in spans.values()),
@@ -176,8 +182,9 @@ class Subjects(Generic[T]):
         cautions, notes = remarks_on(history)
         if len({tuple(span.values()) for span in spans.values()}) > 1:
             settings["spans"] = spans
-        if found.left_out:
-            settings["left_out"] = found.left_out
+        settings |= found.settings
+        if shares is not None and found.stale:
+            settings["stale"] = [PORTFOLIO]
         cautions += _of_whom({each.name: each.cautions for each, _ in found.work})
         notes += _of_whom({each.name: each.notes for each, _ in found.work})
         return cls([work for _, work in found.work], settings, cautions + found.cautions, notes)
@@ -214,9 +221,9 @@ def _weights_by_name(history: xr.DataArray, weights: Weights) -> dict[str, float
     return dict(zip(names, shares.tolist(), strict=True))
 
 
-def _holdings(history: xr.DataArray, held: list[str], window: str | int | None) -> xr.DataArray:
-    """Return the prices of what is held, on the dates when the portfolio can be valued."""
-    history = history.sel(asset=held).dropna("date", how="all")
+def _valued_together(history: xr.DataArray, window: str | int | None) -> xr.DataArray:
+    """Return the prices of a portfolio's holdings on the dates when all can be valued."""
+    held = labelled_assets(history)[0]
     if is_daily(history):
         dates, starts = history.indexes["date"], (~np.isnan(history.values)).argmax(axis=0)
         history, cautions = bridge_holidays(history)

@@ -166,6 +166,16 @@ def test_sheets_are_named_put_side_by_side_or_put_together(tmp_path, distsig_cli
     with pytest.warns(DistsigWarning, match="other dates in 'Second'"):
         read_history(path)
     assert_whole(read_history(path, sheet=["First", "Second"]))
+    quotes = TABLE.set_axis(["Open", "Close", "Volume"], axis=1)
+    path = workbook(tmp_path / "B.xlsx", **{"Jan 2021": quotes[:20], "Feb 2021": quotes[20:]})
+    assert_whole(read_history(path, sheet=["Jan 2021", "Feb 2021"]), TABLE[["B"]])
+    path = workbook(tmp_path / "h.xlsx", **{"7203": quotes, "6758": quotes})
+    assert read_history(path, sheet=["7203", "6758"]).shape == (30, 2)
+
+
+def test_cash_beside_other_assets_is_no_code():
+    table = TABLE.set_axis(["Value", "bond", "cash"], axis=1).assign(cash=1.0)
+    assert_whole(read_history(table), table)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,8 @@ def read(tmp_path):
         "Datum,2 Jahre,10 Jahre",
         "Date,Overnight,1Y",
         "DATE,DGS3MO,DGS10",
+        "DATE,T10YIE,BAMLC0A0CM",
+        "Date,GDBR10 Index,10usy_b_d",
         "Date,EUR swap 2Y,SOFR",
         "Maturity\nyears:,0.5,10",
         "Unit:,Percent:_Per_Year,Percent:_Per_Year\nDate,x,y",
@@ -51,6 +53,7 @@ def test_rates_are_levels_as_they_are_written(read, header):
         ("Date,0.25,0.5", 1, "level"),
         ("Date,Gilt yield,Bund yield", 1, "price"),
         ("Date,5Y bond,10Y bond", 1, "price"),
+        ("Share prices; dividend yields in percent follow\nDate,a,b", 1, "price"),
         ("Date,5Y,10Y", 100, "price"),
     ],
 )
@@ -65,6 +68,9 @@ def test_labels_that_leave_doubt_get_one_caution_with_a_remedy(read, header, sca
     ("header", "scale"),
     [
         ("Date,3M,IBM", 40),
+        ("Date,BP,PCT", 1),
+        ("Date,bp,BP plc", 1),
+        ("Date,BPS,ON", 1),
         ("Date,EURUSD,GBPUSD", 1),
         ("Date,7-10Y Treasury ETF,10Y total return index", 1),
         ("Date,60% equity,1", 1),

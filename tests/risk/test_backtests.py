@@ -285,3 +285,17 @@ def test_a_zone_at_another_level_is_marked_as_not_basels():
     assert not found.tests["basel"].item()
     assert "zone (not Basel's)" in str(found)
     assert "not Basel's" in found.to_dict()["notes"][0]
+
+
+def test_dates_with_neither_outcome_nor_forecast_are_a_caution():
+    table = desk(250, [])
+    table.iloc[100:112] = np.nan
+    with pytest.warns(DistsigWarning, match="12 date.* could hide exceptions"):
+        assert backtest_forecasts(table).tests["periods"].item() == 238
+
+
+def test_a_level_in_the_title_is_not_passed_over(tmp_path):
+    (tmp_path / "f.csv").write_text("VaR confidence level 95%\n" + desk(250, [], "VaR").to_csv())
+    with pytest.raises(InputError, match=r"--level, as in 0\.95"):
+        backtest_forecasts(tmp_path / "f.csv")
+    assert backtest_forecasts(tmp_path / "f.csv", level=0.95).tests["level"].item() == 0.95

@@ -162,17 +162,15 @@ def plan_forecast(
         )
         return Contest(fits, field, spans, library, tune, score, confidence, cautions, notes)
 
-    contests = prepare_each(by_calendar(history), prepare)
+    contests = prepare_each(by_calendar(history), prepare, history.indexes["date"][-1])
     return partial(_run_all, contests, history["asset"].values.tolist())
 
 
 def _run_all(contests: Prepared[Contest], assets: list[str]) -> ForecastResult:
     """Run the contest of each group of assets that share their dates, and merge the results."""
     result = ForecastResult._merged([each.run() for each in contests.work], assets)
-    settings = (
-        result.settings | {"left_out": contests.left_out} if contests.left_out else result.settings
-    )
-    return replace(result, settings=settings, cautions=[*result.cautions, *contests.cautions])
+    cautions = [*result.cautions, *contests.cautions]
+    return replace(result, settings=result.settings | contests.settings, cautions=cautions)
 
 
 def _subjects(

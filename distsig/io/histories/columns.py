@@ -168,7 +168,8 @@ def _without_attributes(table: DatedTable, labels: dict[int, str], numeric: list
     values = [i for i in numeric if words.key(labels[i]) in words.VALUE]
     if not values:
         return numeric
-    return [i for i in numeric if i in values or len({row.at(i) for row in table.rows}) > 1]
+    varying = [i for i in numeric if i in values or len({row.at(i) for row in table.rows}) > 1]
+    return numeric if len(varying) > len(values) else values  # among assets, a constant is cash
 
 
 def _is_bookkeeping(table: DatedTable, index: int, label: str) -> bool:

@@ -14,8 +14,8 @@ from distsig.io.histories.remarks import shortened
 from distsig.io.histories.series import BARS, RANGE, VARIANCE, Series
 
 REMEDY = (
-    "To keep more, choose fewer series with --column, or in a test with --asset. For work on each "
-    "series alone, ragged=True (inspect --ragged) keeps all its dates."
+    "To keep more, choose fewer series with --column, or in a test with --asset. Fits and tests "
+    "need the join; otherwise read_history(ragged=True) and inspect --ragged keep every date."
 )
 _COSTLY_SHARE, _COSTLY_DATES = 0.1, 5
 _LARGE_MOVE = 4  # standard deviations

@@ -37,16 +37,23 @@ class Prepared(NamedTuple, Generic[T]):
 
     work: list[T]
     left_out: list[str]
+    stale: list[str]
     cautions: list[str]
+
+    @property
+    def settings(self) -> dict[str, list[str]]:
+        """The series without a current figure, as a result records them for the gates."""
+        found = {"left_out": self.left_out, "stale": self.stale}
+        return {key: names for key, names in found.items() if names}
 
 
 def prepare_each(
-    parts: Sequence[xr.DataArray], prepare: Callable[[xr.DataArray], T]
+    parts: Sequence[xr.DataArray], prepare: Callable[[xr.DataArray], T], latest: pd.Timestamp
 ) -> Prepared[T]:
     """Prepare an analysis of each part of a history, so that no part stops the others.
 
     A part that is refused, for instance as too short, is left out with a warning. If all are, the
-    first refusal is raised. A part that ends long before the others gets a caution.
+    first refusal is raised. A part that ends long before the `latest` date of the history is stale.
     """
     work, used, refusals = [], [], dict[str, InputError]()
     for part in parts:
@@ -62,17 +69,19 @@ def prepare_each(
             raise first
         cautions.append(f"There is no figure for {listing(refusals)}. For {name!r}: {first}")
         warnings.warn(cautions[0], DistsigWarning, stacklevel=4)
-    latest, stale = max(part.indexes["date"][-1] for part in parts), []
+    stale: dict[str, str] = {}
     for part in used:
         dates = part.indexes["date"]
-        if (latest - dates[-1]).days > LONGEST_HOLIDAY + 2 * CALENDAR_DAYS * native_step(dates):
-            stale += [f"{name!r} on {dates[-1]:%Y-%m-%d}" for name in part["asset"].values]
+        if (latest - dates[-1]).days > max(LONGEST_HOLIDAY, 3 * CALENDAR_DAYS * native_step(dates)):
+            stale |= dict.fromkeys(part["asset"].values.tolist(), f"{dates[-1]:%Y-%m-%d}")
     if stale:
+        ends = shortened([f"{name!r} on {end}" for name, end in stale.items()])
         cautions.append(
-            f"The history runs to {latest:%Y-%m-%d}, but some series end earlier, and their "
-            f"figures are as of then: {shortened(stale)}."
+            f"The history runs to {latest:%Y-%m-%d}, but some figures end earlier, and are as of "
+            f"then: {ends}."
         )
-    return Prepared(work, list(refusals), cautions)
+        warnings.warn(cautions[-1], DistsigWarning, stacklevel=4)
+    return Prepared(work, list(refusals), list(stale), cautions)
 
 
 def own_dates(history: xr.DataArray) -> dict[str, pd.Series]:
@@ -103,8 +112,10 @@ def bridge_holidays(history: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
     pause = (dates.values[after] - dates.values[before]) / np.timedelta64(1, "D")
     carried = ~known & (before >= 0) & (pause <= LONGEST_HOLIDAY)
     filled = history.copy(data=np.where(carried, np.take_along_axis(values, before, 0), values))
-    # Only weekdays on which every series has a value go into a figure.
-    carried &= (~np.isnan(filled.values).any(axis=1) & (dates.day_of_week < 5))[:, None]
+    # Only weekdays and the last day go into a figure, and only if every series has a value.
+    carried &= (
+        ~np.isnan(filled.values).any(axis=1) & ((dates.day_of_week < 5) | (dates == dates[-1]))
+    )[:, None]
     names = history["asset"].values
     counts = [f"{n!r} on {c:,}" for n, c in zip(names, carried.sum(axis=0), strict=True) if c]
     if not counts:

@@ -8,6 +8,7 @@ from distsig.core.files import PathLike
 from distsig.errors import InputError, listing
 from distsig.io.histories.columns import Contents, find_contents
 from distsig.io.histories.locate import DatedTable, NoTableError, locate_tables
+from distsig.io.tables import words
 from distsig.io.tables.files import is_cover, read_sheets
 from distsig.io.tables.sheet import Sheet, Spelling
 
@@ -26,7 +27,15 @@ def read_tables(path: PathLike, spelling: Spelling, sheets: Sequence[str]) -> Ta
         chosen = [next(read_sheets(path, replace(spelling, sheet=name))) for name in sheets]
         if chosen[0].tab is None:  # no workbook, beside one that the sheets are of
             return tables_in(chosen[0])
-        return [t for sheet in chosen for t in tables_in(replace(sheet, stem=str(sheet.tab)))]
+        # A series without a name takes its sheet's, unless the sheets are parts of one table.
+        tables = [
+            table for sheet in chosen for table in tables_in(replace(sheet, stem=str(sheet.tab)))
+        ]
+        dates = [stamp for table, _ in tables for stamp in set(table.stamps)]
+        alike = len({_without_period(str(sheet.tab)) for sheet in chosen}) == 1
+        if alike and len(set(dates)) > 0.9 * len(dates):
+            return [table for sheet in chosen for table in tables_in(sheet)]
+        return tables
     every = read_sheets(path, replace(spelling, sheet=next(iter(sheets), None)))
     tables = _first_history(every, named=bool(sheets))
     table = tables[0][0]
@@ -39,6 +48,11 @@ def read_tables(path: PathLike, spelling: Spelling, sheets: Sequence[str]) -> Ta
                 "Name each sheet that you want with --sheet."
             )
     return tables
+
+
+def _without_period(name: str) -> tuple[str, ...]:
+    """Return the words of a sheet's name, but for numbers and months."""
+    return tuple(w for w in words.tokens(name) if not (w.isdigit() or words.month_number(w)))
 
 
 def _first_history(sheets: Iterator[Sheet], *, named: bool) -> Tables:

@@ -20,22 +20,26 @@ _OVERNIGHT = words.keys("overnight on")
 _UNIT_FIRST = re.compile(rf"(y|tenor|maturity)[ _]?{_NUMBER}")
 _CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
 _INTEREST = words.keys("yield yields interest zins zinsen zinssatz taux")
-_BENCHMARKS = words.keys("libor euribor sofr sonia estr eonia saron tona effr fedfunds")
+_BENCHMARKS = words.keys("oas libor euribor sofr sonia estr eonia saron tona effr fedfunds")
 _PRICE_WORDS = words.RETURN | words.keys("price prices index tr etf fund future futures nav")
 _PRICE_WORDS |= words.keys("discount deflator")
-# Yields in FRED, the Federal Reserve's H.15 and fitted curves, and on Bloomberg and Yahoo.
+# Yields in FRED, the Federal Reserve's H.15 and fitted curves, and on Bloomberg, Stooq and Yahoo.
 _CODES = re.compile(
-    r"(d?gs|dfii|dtb|tb)\d+(mo|ms|m|wk|yr)?|dff|rifl[a-z]+\d+.*|sven(y|py|f)\d\d|bc_\d+(year|month)"
-    r"|usgg\d+(yr|m)( index)?|\^(irx|fvx|tnx|tyx)"
+    r"(d?gs|dfii|dtb|tb)\d+(mo|ms|m|wk|yr)?|dff|[dw](aaa|baa)|(aaa|baa)10ym?|[dm]prime"
+    r"|t\d+y(ie|ifr|ff|\d+[my])m?|baml[a-z0-9]+(?<!triv)|mortgage\d+us|ir(ltlt|3tib|stci)01\w+"
+    r"|rifl[a-z]+\d+.*|sven(y|py|f)\d\d|bc_\d+(year|month)|\^(irx|fvx|tnx|tyx)"
+    r"|(usgg|gdbr|gukg|gjgb|gfrn|gbtpgr|gcan)\d+(yr|m)?|\d+y?[a-z]{2}y[._]b(_[dwm])?"
 )
 _UNITS = {
+    # In capitals, the short forms are tickers.
     "basis-points": re.compile(
-        r"(?<![a-z])(basis[ _-]?(points?|punkte)|bps)(?![a-z])|[(\[ ]bp($|[)\] ])"
+        r"(?<![A-Za-z])((?i:basis[ _-]?(points?|punkte))|bps?(?![.]\w))(?![A-Za-z])"
+        r"|(?i:[(\[]bps[)\]])"
     ),
     "percent": re.compile(
-        r"(?<![a-z\d])(?<!\d )"
-        r"(per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent|pct)(?![a-z])"
-        r"|(?<![\d ]) *%|^%"
+        r"(?<![A-Za-z\d])(?<!\d )"
+        r"((?i:per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent)"
+        r"|pct)(?![A-Za-z])|(?<![\d ]) *%|^%"
     ),
 }
 
@@ -73,7 +77,7 @@ def stated_unit(text: str) -> str | None:
     >>> [stated_unit(each) for each in ("Percent:_Per_Year", "(Unit : %)", "OAS, bps", "60% bonds")]
     ['percent', 'percent', 'basis-points', None]
     """
-    return next((unit for unit, form in _UNITS.items() if form.search(text[:300].lower())), None)
+    return next((unit for unit, form in _UNITS.items() if form.search(text[:300])), None)
 
 
 def rate_labels(
@@ -94,7 +98,7 @@ def rate_labels(
     found = []
     for name, header in zip(names, headers or names, strict=True):
         said, tenor = set(words.tokens(header)), split_tenor(name)
-        certain = bool(said & _BENCHMARKS or (longest and words.key(name) in _OVERNIGHT))
+        certain = bool(said & _BENCHMARKS or (longest >= 1 and words.key(name) in _OVERNIGHT))
         likely = name in maturities and (titled or not counted)
         likely |= bool(_UNIT_FIRST.fullmatch(name.lower()))
         if tenor:
@@ -103,9 +107,13 @@ def rate_labels(
         if said & _PRICE_WORDS:
             certain, likely, tenor = False, False, None
         certain |= any(_CODES.fullmatch(each) for each in (name.lower(), *name.lower().split()))
-        unit = stated_unit(header) or stated_unit(title)
+        # A name that is nothing but a unit, such as bp, is a ticker.
+        own = stated_unit(
+            header if len(words.tokens(name)) > 1 or "%" in name else header.replace(name, "")
+        )
+        unit = own or (None if in_title & _PRICE_WORDS else stated_unit(title))
         # A title's unit may be that of only some columns.
-        sure = certain or stated_unit(header) or sum(map(bool, (likely, titled, unit))) > 1
+        sure = certain or own or sum(map(bool, (likely, titled, unit))) > 1
         mentioned = bool(unit or tenor or (said | in_title) & _INTEREST)
         found.append(
             RateLabel(certain or likely, unit, bool(likely or unit) and not sure, mentioned)

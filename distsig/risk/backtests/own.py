@@ -1,6 +1,7 @@
 """Backtests of forecasts that the user made."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable
 from datetime import date
@@ -143,6 +144,14 @@ def _level(found: Forecasts, given: float | None) -> float:
     if math.isnan(named or 0) or (named is None and stated):
         where = f"is not clear from {header!r}" if named else f"is not read from {stated[0]!r}"
         raise InputError(f"The level of the VaR {where}. Give it with --level, as in 0.99.")
+    titled = re.search(
+        r"(?i)(var|confidence)\b.{0,40}?(?<![\d.,])(9\d(?:[.,]\d+)? ?%)", found.title
+    )
+    if named is None and titled and named_level(titled[2]) != 0.99:
+        raise InputError(
+            f"The file's title speaks of {titled[2]}, but {header!r} names no level. Give it with "
+            f"--level, as in {named_level(titled[2]):g}."
+        )
     origin = "as its header says" if named else "since its header names no level"
     found.notes.append(f"The VaR is tested at {percent(named or 0.99)}, {origin} (--level).")
     return named or 0.99

@@ -180,7 +180,9 @@ def plan_backtest(
             f"test, after a window of {min(lengths):,} returns. So few can hide a poor forecast."
         )
     settings = {"window": max(lengths), "periods": max(counts), "seed": work.seed}
-    settings |= {k: v for k, v in subjects.settings.items() if k in ("weights", "left_out")}
+    settings |= {
+        k: v for k, v in subjects.settings.items() if k in ("weights", "left_out", "stale")
+    }
     if len(set(lengths)) > 1:
         settings["windows"] = {s.asset: length for s, length in zip(series, lengths, strict=True)}
     if set(names) & set(MODELS):
