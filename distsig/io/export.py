@@ -25,7 +25,7 @@ from distsig.cube.schema import DIMS, Layout, as_blocks, check_cube
 from distsig.cube.store_blocks import VARIABLE
 from distsig.errors import InputError, RunError
 from distsig.io import description
-from distsig.io.results import as_text, to_json
+from distsig.io.results import to_json
 
 LAYOUTS = ("long", "wide")
 SUFFIXES = (".csv", ".csv.gz", ".parquet", ".nc")
@@ -110,14 +110,7 @@ class _Table:
     @property
     def assets(self) -> list[str]:
         """Names that are safe in a cell, on one line, and unlike each other and the keys."""
-        taken, names = {"path", self.times[0]}, []
-        for asset in self.layout.assets:
-            name = as_text(" ".join("".join(c if c.isprintable() else " " for c in asset).split()))
-            while not name or name.lstrip("'") in taken:
-                name += "_"
-            taken.add(name.lstrip("'"))
-            names.append(name)
-        return names
+        return description.cell_names(self.layout.assets, self.layout.grid.step)
 
     @property
     def header(self) -> list[str]:

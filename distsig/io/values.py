@@ -131,6 +131,23 @@ def assumed_kind(
     return [], []
 
 
+def doubt_unit(
+    name: str, numbers: Floats, unit: str, label: RateLabel, *, assumed: bool
+) -> list[str]:
+    """Query a stated unit that the file's labels or the numbers, as written, speak against.
+
+    `assumed` says that nothing but the unit made the series a level.
+    """
+    if label.unit not in (None, unit):
+        return [f"Read {name!r} in {unit}, as asked, though the file says {label.unit}."]
+    if assumed and np.median(np.abs(numbers)) > 0.5 * UNITS[unit]:
+        return [
+            f"In {unit}, {name!r} would be a rate of over 50%. If it is a price, state the unit "
+            f"only for the others, as in --unit NAME={unit}."
+        ]
+    return []
+
+
 def doubt_levels(name: str, paths: Floats) -> list[str]:
     """Query a level (path, time) that looks like each step's own change."""
     memory = persistence(paths)

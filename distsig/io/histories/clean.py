@@ -15,6 +15,7 @@ from distsig.io.values import (
     assumed_kind,
     doubt_levels,
     doubt_returns,
+    doubt_unit,
     growth,
     settle_values,
     unit_divisor,
@@ -70,8 +71,8 @@ def _to_fractions(series: Series, unit: str | None, divisor: float, *, assumed: 
                 f"Kept {name} in {written}, as written. --unit {written} gives fractions."
             )
         return
-    if written not in (None, unit):
-        series.doubts.append(f"Read {name} in {unit}, as asked, though the file says {written}.")
+    numbers, as_level = series.frame["value"].to_numpy(), assumed and series.kind == "level"
+    series.doubts += doubt_unit(series.name, numbers, unit, series.label, assumed=as_level)
     if divisor == 1:
         return
     scaled = series.frame.columns.intersection(["value", *RANGE])
@@ -79,11 +80,6 @@ def _to_fractions(series: Series, unit: str | None, divisor: float, *, assumed: 
     if series.rows is not None:
         series.rows = series.rows.assign(**series.rows[scaled] / divisor)
     series.notes.append(f"Divided {name} by {divisor:,.0f}, from {unit} to fractions.")
-    if assumed and series.frame["value"].abs().median() > 0.5:
-        series.doubts.append(
-            f"In {unit}, {name} would be a rate of over 50%. If it is a price, state the unit only "
-            "for the others, as in --unit NAME=percent."
-        )
 
 
 def _refuse(series: Series, bad: pd.Series) -> None:

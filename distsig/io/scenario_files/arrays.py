@@ -136,6 +136,8 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
     """A Zarr 2 or 3 array, or a group of them with or without named dimensions."""
     with warnings.catch_warnings(action="ignore"):  # other writers' quirks are not the user's
         node = zarr.open(path, mode="r")
+        if isinstance(node, zarr.Group):  # an edit leaves the consolidated metadata stale
+            node = zarr.open_group(path, mode="r", use_consolidated=False)
         arrays = {"": node} if isinstance(node, zarr.Array) else dict(sorted(node.arrays()))
         groups = [] if isinstance(node, zarr.Array) else list(node.group_keys())
         large = {key: array for key, array in arrays.items() if array.ndim >= 2}
@@ -145,6 +147,8 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
             data = None
     if data is not None and "" not in arrays:
         raw = _labelled(name, data, data.variables.__getitem__, hints, token)
+        if "scenarios" in data and "distsig_version" in data["scenarios"].attrs:
+            raw.attributes = dict(data["scenarios"].attrs)  # a copy keeps its seed and cautions
     elif len(large) == 1:
         (array,) = large.values()
         raw = _unlabelled(name, array, array, hints, token)

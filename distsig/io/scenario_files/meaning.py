@@ -22,6 +22,7 @@ from distsig.io.values import (
     UNITS,
     assumed_kind,
     doubt_returns,
+    doubt_unit,
     growth,
     persistence,
     settle_values,
@@ -199,6 +200,9 @@ def _recipe(
         notes, doubts = assumed_kind(name, sample[:, int(blank_start) :], kind, label)
         raw.notes += notes
         raw.doubts += doubts
+    if said.unit is not None:
+        as_level = said.values is None and said.kind is None and kind == "level"
+        raw.doubts += doubt_unit(name, later, said.unit, label, assumed=as_level)
     if divisor != 1:
         raw.notes.append(f"Divided {name!r} by {divisor:,.0f}, from {said.unit} to fractions.")
         sample = sample / divisor

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from distsig.cube.draws import joined_attributes
 from distsig.cube.grid import CALENDAR_DAYS, format_span
 from distsig.cube.schema import Layout, matching
 from distsig.errors import InputError, listing, suggest
@@ -134,7 +135,8 @@ def combine(raws: list[Raw], parts: list[tuple[Any, Layout]]) -> xr.DataArray:
         assets = tuple(asset for _, each in parts for asset in each.assets)
         kinds = tuple(kind for _, each in parts for kind in each.kinds)
         layout = Layout(layout.paths, layout.grid, assets, kinds)
-    cube = layout.label(values).assign_attrs(raws[0].attributes if len(raws) == 1 else {})
+    seeds = joined_attributes((raw.attributes, raw.assets) for raw in raws)
+    cube = layout.label(values).assign_attrs(raws[0].attributes if len(raws) == 1 else seeds)
     for raw in raws:
         notes = [f"{raw.name}: {text}" for text in raw.notes]
         cube = with_remarks(with_remarks(cube, *remarks_in(raw.attributes)), [], notes)

@@ -33,9 +33,13 @@ _PART_BYTES = 2**17
 
 
 def _scratch(needed: int) -> Path:
-    parent = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir()).resolve()
+    shared = dask.config.get("temporary-directory", None)
+    parent = Path(shared or tempfile.gettempdir()).resolve()
     check_space(parent, needed)
-    folder = scratch_folder(parent, "distsig-import-")
+    if shared:  # workers may run as another user
+        folder = scratch_folder(parent, "distsig-import-")
+    else:  # the system's folder is open to all, so the data stays private there
+        folder = Path(tempfile.mkdtemp(prefix="distsig-import-", dir=parent))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 

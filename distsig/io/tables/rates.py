@@ -22,7 +22,7 @@ _CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
 _INTEREST = words.keys("yield yields interest zins zinsen zinssatz taux")
 _BENCHMARKS = words.keys("oas libor euribor sofr sonia estr eonia saron tona effr fedfunds")
 _PRICE_WORDS = words.RETURN | words.keys("price prices index tr etf fund future futures nav")
-_PRICE_WORDS |= words.keys("discount deflator")
+_PRICE_WORDS |= words.keys("discount deflator zcb")
 # Yields in FRED, the Federal Reserve's H.15 and fitted curves, and on Bloomberg, Stooq and Yahoo.
 _CODES = re.compile(
     r"(d?gs|dfii|dtb|tb)\d+(mo|ms|m|wk|yr)?|dff|[dw](aaa|baa)|(aaa|baa)10ym?|[dm]prime"
