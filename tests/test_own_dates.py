@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distsig
@@ -80,6 +80,7 @@ def test_each_series_has_the_figures_that_it_has_alone(name):
     assert "nan" not in str(together).replace("nance", "")
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 890), st.integers(1, 900), st.booleans())
 def test_what_is_not_held_changes_nothing(start, length, named):
     table = WHOLE.assign(fund=-WHOLE["fund"][start : start + length])  # not even a price

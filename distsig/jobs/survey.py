@@ -173,9 +173,10 @@ def _store(candidate: Candidate, folder: RunFolder, afresh: bool) -> Store:
 
 def _usable(candidate: Candidate, store: Place) -> Store:
     """A store counts as absent unless it holds just what this run would draw itself."""
-    contents, save = Contents.of(store), Save(candidate.cube)
+    contents = Contents.of(store)
     if contents is None or contents.record.begun_on != processor():
         return Store(store)
+    save = Save(candidate.cube)  # only now, as planning a huge save takes long
     if (share := save.share_in(contents)) is not None:
         return Store(store, share, contents)
     if edit := save.edit_in(contents):

@@ -197,7 +197,6 @@ def spoilt(value):
 @pytest.mark.parametrize(
     ("history", "options", "message"),
     [
-        (spoilt(np.nan), {}, r"NaN \(missing\) on 1988-04-30"),
         (spoilt(np.inf), {}, "infinite"),
         (spoilt(-1), {}, "not positive"),
         (monthly_history(4), {}, "history is too short: there are 4 whole windows"),

@@ -163,6 +163,8 @@ def plan_forecast(
         return Contest(fits, field, spans, library, tune, score, confidence, cautions, notes)
 
     contests = prepare_each(by_calendar(history), prepare, history.indexes["date"][-1])
+    if len(contests.work) == 1 and not contests.cautions:
+        return contests.work[0].run
     return partial(_run_all, contests, history["asset"].values.tolist())
 
 

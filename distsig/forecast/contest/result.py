@@ -100,7 +100,8 @@ class ForecastResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         assets = self.forecasts["measure"].to_dataframe("_")[["kind", "measure"]].reset_index()
-        assets["date"] = assets["asset"].map(self._last_dates())
+        if set((dates := self._last_dates()).values()) != {self.date}:
+            assets["date"] = assets["asset"].map(dates)
         return {
             "date": self.date,
             "assets": records(assets),
