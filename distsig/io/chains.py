@@ -67,7 +67,12 @@ def read_chain(source: Any, date: Any, quoted: str | None = None) -> Chain:
     """`date` is the day of the quotes, if the source has none or several. `quoted` chooses
     between prices and volatilities."""
     day = None if date is None else typed_day("date", date)
-    sheet = quote_sheet(source)
+    sheet, cautions = quote_sheet(source)
+    chain = _from_sheet(sheet, day, quoted)
+    return replace(chain, cautions=[*cautions, *chain.cautions])
+
+
+def _from_sheet(sheet: Sheet, day: pd.Timestamp | None, quoted: str | None) -> Chain:
     for top, row in enumerate(sheet.rows[:50]):
         if {"calls", "puts", "strike"} <= set(map(key, row.cells)):
             if quoted == "volatility":

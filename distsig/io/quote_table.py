@@ -11,9 +11,9 @@ import pandas as pd
 from distsig.core.arrays import Floats
 from distsig.errors import InputError, listing
 from distsig.io.tables.dates import parse_stamp, settle_dates
-from distsig.io.tables.files import as_cell, read_sheet
+from distsig.io.tables.files import as_cell, read_headed_sheet
 from distsig.io.tables.numbers import as_label, decimal_mark, is_missing, readings
-from distsig.io.tables.sheet import Row, Sheet, Spelling
+from distsig.io.tables.sheet import Row, Sheet
 from distsig.io.tables.words import key
 
 HEADERS = {
@@ -34,16 +34,21 @@ _RATES = "rate", "dividend_yield"
 _IS_PUT = {"c": False, "call": False, "p": True, "put": True}
 
 
-def quote_sheet(source: Any) -> Sheet:
-    """The cells of a file or a DataFrame."""
+def quote_sheet(source: Any) -> tuple[Sheet, list[str]]:
+    """Return the cells of a file or a DataFrame, and a caution on other sheets with quotes."""
     if isinstance(source, str | os.PathLike):
-        return read_sheet(source, Spelling())
+        sheet, more = read_headed_sheet(source, HEADERS["strike"].split())
+        caution = (
+            f"{source} also has quotes in {listing(more)}, which are not read. No option adds them, "
+            "so put all that you want in one sheet."
+        )
+        return sheet, [caution] * bool(more)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"Quotes must be a file or a DataFrame, not {type(source).__name__}.")
     frame = source.reset_index() if any(source.index.names) else source
     lines = [frame.columns, *frame.astype(object).to_numpy()]
     rows = [Row(i, [as_cell(value) for value in line]) for i, line in enumerate(lines)]
-    return Sheet("The quotes", "quotes", rows)
+    return Sheet("The quotes", "quotes", rows), []
 
 
 class QuoteTable:
@@ -63,6 +68,9 @@ class QuoteTable:
                     f"{sheet.name} has two columns for the {role}. Keep one, and give each option "
                     "a row of its own."
                 )
+        used = self.columns.values()
+        if idle := [cell for i, cell in enumerate(self.header.cells) if cell and i not in used]:
+            self.notes.append(f"Left out the column(s) {listing(map(as_label, idle))}.")
 
     def cells(self, name: str) -> list[Any]:
         return [row.at(self.columns[name]) for row in self.rows]

@@ -8,13 +8,15 @@ import pandas as pd
 from distsig.core.checks import LARGEST_RATE
 from distsig.errors import InputError, listing
 from distsig.io.quote_table import HEADERS, QuoteTable, quote_sheet
+from distsig.io.remarks import Remarks
 
 _OPTIONAL = "forward", "rate", "underlying"
 
 
-def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
-    """A table of date, expiry, strike, quote, is_put, is_volatility and `_OPTIONAL`; and notes."""
-    table = QuoteTable(quote_sheet(source), HEADERS)
+def read_quotes(source: Any) -> tuple[pd.DataFrame, Remarks]:
+    """A table of date, expiry, strike, quote, is_put, is_volatility and `_OPTIONAL`; remarks."""
+    sheet, cautions = quote_sheet(source)
+    table = QuoteTable(sheet, HEADERS)
     known = table.columns
     quoted = next(
         (way for way in (["bid", "ask"], ["price"], ["volatility"]) if known.keys() >= {*way}), None
@@ -57,4 +59,4 @@ def read_quotes(source: Any) -> tuple[pd.DataFrame, list[str]]:
             "Prices with no 'rate' were taken as not discounted, which lowers the volatility of "
             "options in the money."
         )
-    return quotes, list(dict.fromkeys([*table.sheet.notes, *table.notes]))
+    return quotes, Remarks(cautions, list(dict.fromkeys([*sheet.notes, *table.notes])))

@@ -83,7 +83,7 @@ def trading_game(
     behind = max([math.ceil(WARM_UP / track.step), *(s._embedding.memory for s in shadowings)])
     seen = max(filter(None, map(_seen, sides)), default=None)
     left_out: Counter[str] = Counter()
-    cautions, notes = [], list(track.notes)
+    cautions, notes = list[str](), list(track.notes)
 
     if sides[1] is None:
         if not (maturities is None and moneyness is None and every is None):
@@ -91,7 +91,8 @@ def trading_game(
         quotes, said = read_quotes(market)
         if train_until is None and quotes["date"].min() > track.dates[0]:
             train_until = quotes["date"].min() - pd.Timedelta(days=1)
-        split, notes = _split(track, train_until, None), notes + said
+        split, notes = _split(track, train_until, None), notes + said.notes
+        cautions += said.cautions
         book = from_quotes(quotes, track, split, behind, left_out)
     else:
         split = _split(track, train_until, seen)

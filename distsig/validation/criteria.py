@@ -16,9 +16,8 @@ from distsig.cube.reduce import Analysis
 from distsig.cube.schema import Layout
 from distsig.errors import InputError, listing
 from distsig.io.examples import PREFIX
-from distsig.io.tables.files import read_sheet
-from distsig.io.tables.numbers import Cell, as_label, is_missing, readings
-from distsig.io.tables.sheet import Spelling
+from distsig.io.tables.files import read_headed_sheet
+from distsig.io.tables.numbers import Cell, as_label, is_error, is_missing, is_number, readings
 from distsig.io.tables.words import key
 from distsig.stats.quantiles import as_fraction, order_statistics
 
@@ -42,7 +41,12 @@ def read_criteria(source: PathLike) -> list[Criterion]:
         name = one_of("criteria", str(source).removeprefix(PREFIX), EXAMPLES)
         with as_file(files("distsig.validation") / f"{name}.csv") as path:
             return read_criteria(path)
-    sheet = read_sheet(source, Spelling())
+    sheet, more = read_headed_sheet(source, ["percentile"])
+    if more:
+        raise InputError(
+            f"{source} has criteria in the sheets {listing([sheet.tab, *more])}. No option chooses "
+            "one, so put them in one sheet, with a column 'asset' if they differ by asset."
+        )
     top = next((i for i, row in enumerate(sheet.rows) if "percentile" in map(key, row.cells)), None)
     if top is None:
         raise InputError(f"{source} needs a header such as: percentile, 1y, 5y, 10y.")
@@ -63,8 +67,10 @@ def read_criteria(source: PathLike) -> list[Criterion]:
         found += [
             Criterion(asset or None, horizon, percentile, _number(row.at(i), where))
             for i, horizon in horizons.items()
-            if not is_missing(row.at(i))
+            if is_error(row.at(i)) or not is_missing(row.at(i))
         ]
+        if any(is_number(cell) for i, cell in enumerate(row.cells) if header.at(i) == ""):
+            raise InputError(f"{where}: a bound has no horizon above it. Add one, such as 5y.")
     if not found:
         raise InputError(f"{source} holds no criteria.")
     if max(each.percentile for each in found) < 1:

@@ -157,3 +157,15 @@ def test_an_unclear_unit_is_refused(columns, message):
 def test_a_guess_that_moves_the_volatilities_is_a_caution(table, change, message):
     calls = table[["years", "strike", "forward"]].assign(price=table["call"], rate=0.04)
     assert re.search(message, calibrate_smile(change(calls)).cautions[0])
+
+
+def test_sheets_and_columns_that_are_not_read_are_named(table, tmp_path):
+    quotes = table[["years", "strike", "forward", "volatility"]].assign(delta=0.5)
+    with pd.ExcelWriter(tmp_path / "q.xlsx") as book:
+        pd.DataFrame(np.ones((9, 3))).to_excel(book, sheet_name="Rates")
+        quotes[:10].to_excel(book, sheet_name="Near", index=False)
+        quotes[10:].to_excel(book, sheet_name="Far", index=False)
+    chain = read_chain(tmp_path / "q.xlsx", None)
+    assert len(chain.table) == 10
+    assert "also has quotes in 'Far'" in chain.cautions[0]
+    assert "Left out the column(s) 'delta'." in chain.notes

@@ -99,6 +99,8 @@ def test_criteria_of_ones_own(tmp_path):
         ("level,1y\n5,0.8\n", "needs a header"),
         ("percentile,1\n5,0.8\n", "not a span"),
         ("percentile,1y\n5,low\n", "line 2: 'low' is not a number"),
+        ("percentile,1y,5y\n5,0.8,#REF!\n", "line 2: '#REF!' is not a number"),
+        ("percentile,1y,\n5,0.8,0.7\n", "line 2: a bound has no horizon"),
         ("percentile,1y\n0.05,0.8\n0.95,1.3\n", "write 2.5"),
         ("asset,percentile,1y\nequty,5,0.8\n", "Did you mean 'equity'"),
     ],
@@ -114,3 +116,13 @@ def test_checks_save(tmp_path, checks):
     checks.save(tmp_path / "c.csv")
     assert len(json.loads((tmp_path / "c.json").read_text())["facts"]) == len(checks.facts)
     assert pd.read_csv(tmp_path / "c.csv")["table"].value_counts()["criteria"] == 66
+
+
+def test_criteria_in_a_second_sheet_are_not_passed_over(tmp_path, cube):
+    with pd.ExcelWriter(tmp_path / "c.xlsx") as book:
+        for name, row in {"Left": [5, 0.8], "Right": [95, 1.3]}.items():
+            pd.DataFrame([row], columns=["percentile", "1y"]).to_excel(
+                book, sheet_name=name, index=False
+            )
+    with pytest.raises(InputError, match="sheets 'Left', 'Right'"):
+        distsig.run_checks(cube, criteria=tmp_path / "c.xlsx")

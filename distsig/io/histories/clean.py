@@ -88,7 +88,7 @@ def _refuse(series: Series, bad: pd.Series) -> None:
         value = series.frame["value"][date]
         raise InputError(
             f"{series.name!r} is {describe_fault(value)} on {date:%Y-%m-%d}. {fault_remedy(value)} "
-            "To leave that date out, use --since or --until."
+            "To leave that date out, empty its cell."
         )
 
 

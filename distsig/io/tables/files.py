@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, time
@@ -19,6 +19,7 @@ from distsig.io.tables.dates import parse_stamp
 from distsig.io.tables.numbers import Cell, is_number
 from distsig.io.tables.sheet import Row, Sheet, Spelling
 from distsig.io.tables.text import TextFile, split_rows
+from distsig.io.tables.words import key
 from distsig.io.tables.workbook_extras import FailedCells, column_number, sheet_extras
 
 MAX_CELLS = 50_000_000
@@ -91,6 +92,24 @@ def read_sheet(path: PathLike, spelling: Spelling, *, head: int | None = None) -
         note = f"Took the sheet {sheet.tab!r}, not {listing(sheet.other_tabs)} (--sheet)."
         return replace(sheet, notes=[*sheet.notes, note])
     return sheet
+
+
+def read_headed_sheet(path: PathLike, headers: Collection[str]) -> tuple[Sheet, list[str]]:
+    """Return the first sheet with one of these words as a header, and the names of the others.
+
+    If no sheet has one, return the sheet that `read_sheet` would.
+    """
+    headed = [
+        sheet
+        for sheet in read_sheets(path, Spelling())
+        if any(key(cell) in headers for row in sheet.rows[:50] for cell in row.cells[:200])
+    ]
+    if not headed:
+        return read_sheet(path, Spelling()), []
+    sheet = headed[0]
+    note = f"Took the sheet {sheet.tab!r}, not {listing(sheet.other_tabs)}."
+    notes = [*sheet.notes, *[note] * bool(sheet.other_tabs)]
+    return replace(sheet, notes=notes), [str(each.tab) for each in headed[1:]]
 
 
 def read_sheets(path: PathLike, spelling: Spelling, *, head: int | None = None) -> Iterator[Sheet]:
