@@ -146,7 +146,7 @@ class _Loader(_Scanner):
             self._depth -= 1
 
     def compose_sequence_node(self, anchor: Any) -> Any:
-        """Refuse [0,6, 0,4] and [0,07], but not [1,0,0], in which no comma has a space after it."""
+        """Refuse [0,6, 0,4], [0,07] and [0,5%], but not [1,0,0], where no comma has a space."""
         node = super().compose_sequence_node(anchor)
         if not node.flow_style:
             return node
@@ -156,7 +156,8 @@ class _Loader(_Scanner):
                 runs.append([right])
                 continue
             runs[-1].append(right)
-            if re.fullmatch(r"\W?(0|[1-9][0-9]{0,2}),0[0-9]+%?", f"{left.value},{right.value}"):
+            split = r"\W?(0|[1-9][0-9]{0,2}),(0[0-9]+%?|[0-9]+%)"
+            if re.fullmatch(split, f"{left.value},{right.value}"):
                 _refuse_split_number([left, right])
         for run in runs if len(runs) > 1 else ():
             _refuse_split_number(run)

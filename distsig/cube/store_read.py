@@ -27,10 +27,11 @@ from distsig.cube.store_ownership import Inventory, first_edit
 from distsig.cube.store_swap import readable
 from distsig.errors import InputError, StoreError
 
-_REMEDY = "Run the same save or job again to repair it, or restore a backup."
-_EDITED = (
-    "The store has been changed since distsig wrote it, so the model and the seed that it names "
-    "may no longer describe its values."
+_UPGRADED = "If another version of distsig wrote it, add --overwrite."
+_REMEDY = f"Run the same save or job again to repair it, or restore a backup. {_UPGRADED}"
+EDITED = (
+    "The store has been copied or changed since distsig wrote it, so the model and the seed that "
+    "it names may no longer describe its values."
 )
 _TRIES = 3
 
@@ -99,7 +100,7 @@ def read_contents(store: Place) -> Contents:
 def lazy_cube(contents: Contents) -> xr.DataArray:
     """The cube that a store's contents stand for, if they are whole."""
     if contents.rewritten:
-        return open_copy(contents.folder)
+        return _marked_as_edited(open_copy(contents.folder))
     _check_whole(contents)
     try:
         cube = _labelled(contents)
@@ -108,26 +109,30 @@ def lazy_cube(contents: Contents) -> xr.DataArray:
             f"The store {contents.folder.shown} is corrupt: its labels cannot be read "
             f"({cause(error)}). {_REMEDY}"
         ) from error
-    if first_edit(contents):
-        notes = [str(each) for each in np.ravel(cube.attrs.get("notes", [])) if each != _EDITED]
-        cube = cube.assign_attrs(notes=[*notes, _EDITED])
-    return cube
+    return _marked_as_edited(cube) if first_edit(contents) else cube
+
+
+def _marked_as_edited(cube: xr.DataArray) -> xr.DataArray:
+    notes = [str(each) for each in np.ravel(cube.attrs.get("notes", [])) if each != EDITED]
+    return cube.assign_attrs(notes=[*notes, EDITED])
 
 
 def _check_whole(contents: Contents) -> None:
     name, absent, blocks = contents.folder.shown, contents.absent, contents.blocks
     if not contents.record.complete:
         if blocks is None:
-            raise StoreError(f"The store {name} is unfinished. Run the same save again.")
+            raise StoreError(
+                f"The store {name} is unfinished. Run the same save again. {_UPGRADED}"
+            )
         raise StoreError(
             f"The store {name} is unfinished: {blocks.count - len(absent)} of {blocks.count} "
-            "blocks are written. Run the same save again to resume it."
+            f"blocks are written. Run the same save again to resume it. {_UPGRADED}"
         )
     if blocks is not None and absent:
         raise StoreError(
             f"The store {name} is damaged: {len(absent)} of {blocks.count} blocks are missing or "
             f"cut short, the first being {VARIABLE}/{blocks.file(absent[0]).name}. Run the same "
-            "save again to fill them in, or restore a backup."
+            f"save again to fill them in, or restore a backup. {_UPGRADED}"
         )
 
 

@@ -35,12 +35,12 @@ _IS_PUT = {"c": False, "call": False, "p": True, "put": True}
 
 
 def quote_sheet(source: Any) -> tuple[Sheet, list[str]]:
-    """Return the cells of a file or a DataFrame, and a caution on other sheets with quotes."""
+    """Return the cells of a file or a DataFrame, and any caution on its other sheets."""
     if isinstance(source, str | os.PathLike):
         sheet, more = read_headed_sheet(source, HEADERS["strike"].split())
         caution = (
-            f"{source} also has quotes in {listing(more)}, which are not read. No option adds them, "
-            "so put all that you want in one sheet."
+            f"{source} also has quotes in {listing(more)}, which are not read. No option adds "
+            "them, so put all that you want in one sheet."
         )
         return sheet, [caution] * bool(more)
     if not isinstance(source, pd.DataFrame):

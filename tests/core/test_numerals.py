@@ -162,6 +162,7 @@ def test_rates_that_look_like_percentages_share_one_caution(file):
     ("drift", "words"),
     [
         ("[0,6, 0,4]", "line 3.*splits 0,6"),
+        ("[0,5%]", "splits 0,5%"),
         ("[0,07,0,03]", "splits 0,07"),
         ("[0,6,0,4]", "2 assets but 4 values.*write 0.6, not 0,6"),
         ("[2,5%, 3%]", "write 2.5%"),

@@ -71,6 +71,8 @@ def test_labels_that_leave_doubt_get_one_caution_with_a_remedy(read, header, sca
         ("Date,BP,PCT", 1),
         ("Date,bp,BP plc", 1),
         ("Date,BPS,ON", 1),
+        ("Date,Fund net 20bp,Fund (fee 25 bps)", 40),
+        ("Stress: rates +100 basis points\nDate,a,b", 40),
         ("Date,EURUSD,GBPUSD", 1),
         ("Date,7-10Y Treasury ETF,10Y total return index", 1),
         ("Date,60% equity,1", 1),

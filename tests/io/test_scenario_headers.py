@@ -304,3 +304,28 @@ def test_day_numbers_count_from_1904_if_the_workbook_says_so(tmp_path):
     assert (
         "Took the first time, 2025-01-31" in open_scenarios(tmp_path / "s.xlsx").attrs["notes"][-1]
     )
+
+
+@pytest.mark.parametrize("label", ["5%", 0.995])
+@pytest.mark.parametrize("across", [False, True])
+def test_percentiles_are_not_taken_for_paths(tmp_path, label, across):
+    table = pd.DataFrame(
+        CUBE[:, :, 0], pd.Index(range(1, PATHS + 1), dtype=object, name="Scenario")
+    )
+    table.loc[label] = table.quantile(0.05)
+    (table.T.rename_axis("Month") if across else table).to_csv(tmp_path / "s.csv")
+    with pytest.raises(InputError, match="among its path numbers"):
+        open_scenarios(tmp_path / "s.csv", step="1mo")
+
+
+def test_keys_that_are_merged_down_a_workbook(tmp_path):
+    keys = pd.MultiIndex.from_product([range(1, PATHS + 1), range(POINTS)], names=KEYS)
+    pd.DataFrame(CUBE.reshape(-1, 4), keys, FUNDS).to_excel(tmp_path / "s.xlsx")
+    assert_is(open_scenarios(tmp_path / "s.xlsx", step="1mo"), CUBE, FUNDS)
+
+
+def test_a_shock_in_a_files_name_is_no_unit(tmp_path):
+    pd.DataFrame(43.7 * CUBE[:, :, 0]).rename_axis("Trial").to_csv(
+        file := tmp_path / "up_100bp.csv"
+    )
+    assert_is(open_scenarios(file, step="1mo"), 43.7 * CUBE[:, :, :1])

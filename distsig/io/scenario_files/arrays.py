@@ -16,6 +16,7 @@ import zarr
 from dask.array.core import normalize_chunks
 
 from distsig.cube.schema import BLOCK_BYTES, DIMS, KINDS, block_paths, check_names
+from distsig.cube.store_read import EDITED
 from distsig.errors import InputError, listing
 from distsig.io.scenario_files.direction import numeric_direction
 from distsig.io.scenario_files.path_labels import sorted_labels
@@ -149,6 +150,7 @@ def read_zarr(path: Path, name: str, hints: Hints, token: str) -> Raw:
         raw = _labelled(name, data, data.variables.__getitem__, hints, token)
         if "scenarios" in data and "distsig_version" in data["scenarios"].attrs:
             raw.attributes = dict(data["scenarios"].attrs)  # a copy keeps its seed and cautions
+            raw.notes.append(EDITED)
     elif len(large) == 1:
         (array,) = large.values()
         raw = _unlabelled(name, array, array, hints, token)

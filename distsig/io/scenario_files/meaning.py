@@ -287,7 +287,8 @@ def _from_levels(raw: Raw, name: str, start: Floats, said: Said, plain: _Recipe)
                 f"{name!r} seems to have no time 0: its paths begin at different values. Give "
                 "that value with --initial, or set --values factors for accumulation factors that "
                 "start from 1, or --values returns."
-                + ("" if numbers is not None else " If the first is time 0, set --values prices.")
+                + f" If the first is time 0, set --values {plain.kind}s."
+                * (numbers is None)
             )
     if not shared and len(start) > 1 and not stated:
         raw.doubts.append(

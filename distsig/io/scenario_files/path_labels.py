@@ -35,8 +35,9 @@ def sorted_labels(labels: Sequence[Cell]) -> tuple[PathLabels | None, Ints]:
 
 def strays(names: Sequence[str]) -> list[str]:
     """Return the few labels, such as ``95%``, that stand among many such as 7 or ``Path 7``."""
-    form = usual_form(names)
-    return [] if form is None else [name for name in names if label_form(name) != form]
+    form, shares = usual_form(names), {name for name in names if name.endswith("%")}
+    odd = shares if 2 * len(shares) < len(names) else ()
+    return [] if form is None else [n for n in names if label_form(n) != form or n in odd]
 
 
 def check(
@@ -61,6 +62,12 @@ def check(
                 "paths' numbers in columns of their own."
             )
     elif paths is not None and not isinstance(paths, range) and len(paths) > 1:
+        broken = np.asarray(paths)[np.asarray(paths) % 1 != 0]
+        if 0 < 2 * len(broken) < len(paths):
+            raise InputError(
+                f"{name} has {listing(f'{each:g}' for each in broken)} among its path numbers. If "
+                "those are percentiles of the paths, no option leaves them out, so delete them."
+            )
         holes = np.flatnonzero(np.diff(paths) > 1)
         if holes.size and 2 * holes.size < len(paths):  # otherwise they were never meant to count
             absent = int(paths[-1] - paths[0] + 1 - len(paths))

@@ -192,8 +192,10 @@ def _workbook_sheets(path: PathLike, wanted: str | None, head: int | None) -> It
     for name in names:
         source = book.get_sheet_by_name(name)
         extras = sheet_extras(local_path(path), tabs.index(name))
-        filled = _filled_rows(source.to_python(skip_empty_area=False), extras.failed)
-        if rows := list(islice(filled, head)):
+        merged = source.merged_cell_ranges or []
+        values = source.to_python(skip_empty_area=False)
+        _repeat_merged_labels(values, merged)
+        if rows := list(islice(_filled_rows(values, extras.failed), head)):
             found = True
             yield Sheet(
                 f"{path}, sheet {name!r}" if len(tabs) > 1 else str(path),
@@ -203,8 +205,7 @@ def _workbook_sheets(path: PathLike, wanted: str | None, head: int | None) -> It
                 other_tabs=tuple(other for other in tabs if other != name),
                 dates_from_1904=extras.dates_from_1904,
                 merged=tuple(
-                    (top + 1, left, bottom + 1, right)
-                    for (top, left), (bottom, right) in source.merged_cell_ranges or ()
+                    (top + 1, left, bottom + 1, right) for (top, left), (bottom, right) in merged
                 ),
             )
     if not found:
@@ -214,6 +215,17 @@ def _workbook_sheets(path: PathLike, wanted: str | None, head: int | None) -> It
                 "--sheet."
             )
         raise InputError(f"{path} is empty.")
+
+
+def _repeat_merged_labels(
+    values: list[list[Any]], merged: list[tuple[tuple[int, int], tuple[int, int]]]
+) -> None:
+    """Give each row of numbers the label that is merged down beside it, as pandas writes keys."""
+    for (top, left), (bottom, right) in merged:
+        rows = values[top : bottom + 1]
+        if left == right and all(any(type(c) in (int, float) for c in r[left + 1 :]) for r in rows):
+            for row in rows[1:]:
+                row[left] = rows[0][left]
 
 
 def _filled_rows(values: list[list[Any]], failed: FailedCells) -> Iterator[Row]:

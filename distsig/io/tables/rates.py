@@ -30,16 +30,15 @@ _CODES = re.compile(
     r"|rifl[a-z]+\d+.*|sven(y|py|f)\d\d|bc_\d+(year|month)|\^(irx|fvx|tnx|tyx)"
     r"|(usgg|gdbr|gukg|gjgb|gfrn|gbtpgr|gcan)\d+(yr|m)?|\d+y?[a-z]{2}y[._]b(_[dwm])?"
 )
+_ALONE = r"(?<![A-Za-z\d])(?<!\d[ _-])"  # after a number, a unit sizes a shock or a fee
 _UNITS = {
     # In capitals, the short forms are tickers.
     "basis-points": re.compile(
-        r"(?<![A-Za-z])((?i:basis[ _-]?(points?|punkte))|bps?(?![.]\w))(?![A-Za-z])"
-        r"|(?i:[(\[]bps[)\]])"
+        rf"{_ALONE}((?i:basis[ _-]?(points?|punkte))|bps?(?![.]\w))(?![A-Za-z])|(?i:[(\[]bps[)\]])"
     ),
     "percent": re.compile(
-        r"(?<![A-Za-z\d])(?<!\d )"
-        r"((?i:per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent)"
-        r"|pct)(?![A-Za-z])|(?<![\d ]) *%|^%"
+        rf"{_ALONE}((?i:per[ _]?cent(age)?|prozent|pour ?cent(age)?|porcentaje|procent)|pct)"
+        r"(?![A-Za-z])|(?<![\d ]) *%|^%"
     ),
 }
 
