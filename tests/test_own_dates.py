@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import distsig
 from distsig import DistsigWarning, InputError, read_history
 from distsig.core.places import place
+from distsig.jobs.history import last_moves
 from distsig.jobs.runs.record import Run
 from distsig.models import GBM
 from tests.helpers import monthly_history
@@ -204,3 +205,16 @@ def test_weekly_returns_do_not_pass_for_daily_ones(weekly):
     assert found.measures["observations"].item() == len(daily)
     assert found.settings["end"] == f"{daily.index[-1]:%F}"
     assert "about a week apart" in found.cautions[0]
+
+
+def test_sunday_is_a_day_of_its_own_where_markets_close_on_friday():
+    days = pd.bdate_range(end="2024-04-01", periods=60, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    prices = pd.Series([100.0] * 58 + [88, 80], days, name="index")
+    assert last_moves(quiet(read_history, prices)) == {"index": pytest.approx(80 / 88 - 1)}
+
+
+def test_a_column_of_several_levels_answers_to_its_whole_label():
+    frame = pd.concat({"Close": WHOLE, "Open": WHOLE}, axis=1)
+    whole = distsig.estimate_risk(frame, weights={"('Close', 'bond')": 1}, **QUICK)
+    short = distsig.estimate_risk(frame, weights={"bond": 1}, **QUICK)
+    pd.testing.assert_frame_equal(whole.measures, short.measures)

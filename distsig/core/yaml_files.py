@@ -159,7 +159,9 @@ class _Loader(_Scanner):
             split = r"\W?(0|[1-9][0-9]{0,2}),(0[0-9]+%?|[0-9]+%)"
             if re.fullmatch(split, f"{left.value},{right.value}"):
                 _refuse_split_number([left, right])
-        for run in runs if len(runs) > 1 else ():
+        # A line break after a comma does not show that the writer puts spaces between values.
+        spaced = any(a[-1].end_mark.line == b[0].start_mark.line for a, b in pairwise(runs))
+        for run in runs if spaced else ():
             _refuse_split_number(run)
         return node
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from distsig.cube.schema import one_or_more_names
-from distsig.errors import InputError, listing
+from distsig.errors import InputError
 from distsig.io.calendar import known_rows
 from distsig.io.forecast_headers import choose_columns
 from distsig.io.histories.frames import from_pandas
@@ -54,6 +54,8 @@ def read_forecasts(
     else:
         raise InputError(f"Forecasts must be a file or a DataFrame, not {type(source).__name__}.")
     names = reader((), spelling)[1]
+    if isinstance(source, pd.DataFrame):  # a column of several levels answers to its whole label
+        names += [str(label) for label in source.columns if str(label) in columns.values()]
     chosen = choose_columns(names, columns, level, name)
     wanted = [*chosen.values()]
     read = reader(wanted, spelling, codes=())[0]
@@ -62,14 +64,17 @@ def read_forecasts(
             raise each.fault
     if len(read) > len(wanted):
         raise InputError(f"{name}: the sheets differ on the dates that they share. Choose one.")
-    if empty := [column for column in wanted if column not in (each.name for each in read)]:
-        raise InputError(f"{name}: {listing(empty)} is empty. Fill it in, or remove it.")
+    untested = []
+    for role in [role for role, column in chosen.items() if column not in (e.name for e in read)]:
+        if role != "es":
+            raise InputError(f"{name}: {chosen[role]!r} is empty. Fill it in.")
+        untested.append(f"{chosen.pop(role)!r} is not tested: it is empty.")
     if any(each.intraday for each in read):
         raise InputError(f"{name} has several rows a day. Give one outcome for each date.")
     by_name = {each.name: each.frame["value"] for each in read}
     table = pd.DataFrame({role: by_name[column] for role, column in chosen.items()}).sort_index()
     said = list(dict.fromkeys(str(note) for each in read for note in each.notes))
-    doubts = list(dict.fromkeys(str(doubt) for each in read for doubt in each.doubts))
+    doubts = list(dict.fromkeys(str(doubt) for each in read for doubt in each.doubts)) + untested
     # Sums of money are often whole, so a mark that was guessed may well set off thousands.
     doubts += [note for note in said if "--decimal" in note and table["var"].median() > 1]
     notes = [note for note in said if note not in doubts]
@@ -93,10 +98,10 @@ def read_forecasts(
         raise InputError(f"{name} has {len(whole)} date(s) with both an outcome and a forecast.")
     # An outcome after the last VaR stays, to be refused below like any other that lacks its VaR.
     kept = table.loc[whole[0] : table["pnl"].last_valid_index()]
-    untested = table.loc[: whole[0], "pnl"].count() - 1
+    unforecast = table.loc[: whole[0], "pnl"].count() - 1
     if cut := len(table) - len(kept):
         text = f"Left out {cut:,} row(s) at the ends that lack the outcome or the VaR."
-        (doubts if cut > lag + 1 or untested > lag else notes).append(text)
+        (doubts if cut > lag + 1 or unforecast > lag else notes).append(text)
     if "es" in kept and (lacking := int(kept["es"].isna().sum())):
         doubts.append(
             f"{chosen.pop('es')!r} is not tested: it is missing on {lacking:,} date(s). Choose "

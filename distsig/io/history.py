@@ -119,6 +119,9 @@ def whole_history(
     The other series can then neither shorten it nor stop it. If a needed name is not there, all
     are kept, so that the caller can say what there is to choose from.
     """
+    if isinstance(source, pd.DataFrame) and source.columns.nlevels > 1 and needed:
+        # A column of several levels also answers to its whole label, as in "('Close', 'SPY')".
+        options |= {"column": list(needed)} if {*needed} <= {*map(str, source.columns)} else {}
     return read_known_history(None, source, needed=needed, ragged=True, **options)
 
 

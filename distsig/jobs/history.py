@@ -17,6 +17,7 @@ from distsig.io.remarks import as_texts
 from distsig.io.typed_dates import typed_day
 from distsig.jobs.config import HistorySection, locate
 
+_FRIDAY = 4
 _DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
@@ -72,7 +73,8 @@ def _last_move(prices: pd.Series) -> float:
     """Return the largest return that ends on the last date and spans no other weekday."""
     weekdays = np.flatnonzero(prices.index[:-1].day_of_week < 5)
     starts = prices.iloc[weekdays[-1] if weekdays.size else -2 : -1].to_numpy()
-    if (prices.index[-1] - prices.index[-1 - len(starts)]).days > 4:  # it is not a daily series
+    is_daily = (prices.index[-1] - prices.index[-1 - len(starts)]).days <= 4
+    if not (is_daily and _FRIDAY in prices.index[-30:].day_of_week):  # or Sunday is a weekday there
         starts = starts[-1:]
     return float(max(prices.iloc[-1] / starts - 1, key=abs))
 

@@ -209,3 +209,7 @@ def test_the_greeks_of_a_book():
         book("[18.345, -25.121]")
     with pytest.raises(InputError, match="write 18000 or 18;"):
         book("[18,000, -25,000]")
+
+
+def test_a_list_without_spaces_may_run_over_lines():
+    assert load_yaml("[100,100,\n 100,100]", "m.yaml") == [100] * 4

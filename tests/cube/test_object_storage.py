@@ -16,6 +16,7 @@ import distsig
 from distsig import InputError, RunError, StoreError
 from distsig.core.places import place
 from distsig.cube.store_format import content_digest
+from distsig.cube.store_read import EDITED
 from distsig.cube.store_swap import locked
 from tests.helpers import gbm
 
@@ -153,7 +154,7 @@ def test_a_copy_that_xarray_wrote_opens_until_it_changes(bucket, tmp_path):
     distsig.save_scenarios(scenarios(), tmp_path / "s.zarr")
     xr.open_zarr(tmp_path / "s.zarr").drop_encoding().chunk(time=7).to_zarr(url)
     cube, digest = distsig.open_scenarios(url), content_digest(place(url))
-    xr.testing.assert_identical(cube.compute(), scenarios().compute())
+    xr.testing.assert_identical(cube.compute(), scenarios().assign_attrs(notes=[EDITED]).compute())
     zarr.open_array(f"{url}/scenarios", mode="r+")[120] = 7
     assert content_digest(place(url)) != digest
     with pytest.raises(StoreError, match="changed since it was opened"):

@@ -21,7 +21,7 @@ TABLE = pd.DataFrame(
 HEADER = ["Date", "A", "B", "C"]
 BODY = [[f"{day:%F}", *values] for day, *values in TABLE.itertuples()]
 TITLES = [[], ["Index levels"], ["Currency:", "USD"], ["Base date", "1998-12-31"], ["Edition", 3]]
-FILLERS = [[], ["", "", "", ""], HEADER, ["Method changed here"]]
+FILLERS = [[], ["", "", "", ""], HEADER, ["Method changed here"], ["Good Friday", *["closed"] * 3]]
 FOOTERS = [
     [],
     ["", "", "", ""],
@@ -248,3 +248,29 @@ def test_day_numbers_that_count_from_1904(tmp_path):
     assert_whole(read_history(tmp_path / "h.xlsx"))
     with pytest.warns(DistsigWarning, match="from 1904"):
         assert_whole(read_history(save(rows, tmp_path / "h.csv")))
+
+
+def test_a_remark_under_the_first_row_is_no_header(tmp_path):
+    rows = [HEADER[:2], BODY[0][:2], ["", "provisional"], *(row[:2] for row in BODY[1:])]
+    assert_whole(read_history(save(rows, tmp_path / "h.csv")), TABLE[["A"]])
+
+
+@pytest.mark.parametrize("names", [["AAPL", "LOW", "NAV"], ["data", "model", "x"]])
+def test_names_that_happen_to_be_words_of_headers(names):
+    table = TABLE.set_axis(names, axis=1)
+    assert_whole(read_history(table), table)
+    assert_whole(read_history(table.reset_index().rename_axis("row")), table)
+
+
+def test_a_price_beside_quotes_is_not_left_out_in_silence():
+    table = TABLE.set_axis(["Close", "Volume", "Gold"], axis=1)
+    with pytest.warns(DistsigWarning, match="'Gold', beside the quotes"):
+        read_history(table)
+    assert_whole(read_history(table, column=["Close", "Gold"]), table[["Close", "Gold"]])
+
+
+def test_a_hole_that_is_made_in_a_history_is_reported():
+    history = read_history(TABLE)
+    history[10, 0] = np.nan
+    with pytest.warns(DistsigWarning, match="'A' is missing"):
+        read_history(history, ragged=True)

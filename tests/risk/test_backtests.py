@@ -299,3 +299,8 @@ def test_a_level_in_the_title_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match=r"--level, as in 0\.95"):
         backtest_forecasts(tmp_path / "f.csv")
     assert backtest_forecasts(tmp_path / "f.csv", level=0.95).tests["level"].item() == 0.95
+
+
+def test_an_empty_es_leaves_the_var_to_be_tested():
+    with pytest.warns(DistsigWarning, match="'ES' is not tested"):
+        assert backtest_forecasts(desk(250, [3]).assign(ES=np.nan)).tests["exceptions"].item() == 1

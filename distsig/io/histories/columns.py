@@ -5,15 +5,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from distsig.errors import InputError, listing
 from distsig.io.histories.headers import column_names, group_labels, main_header, text_above
 from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable, NoTableError
 from distsig.io.tables import words
-from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text
+from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text, readings
 from distsig.io.tables.rates import RateLabel, rate_labels
 from distsig.io.tables.sheet import Row
 
 _MOST_CODES = 5
+_CASH = words.keys("cash kasse liquidités")
+_OF_QUOTES = words.keys(
+    "vwap twap average avg bid ask mid prev previous adj adjusted open high low close interest "
+    "openint oi cap marketcap shares"
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,13 @@ def _account(
         taken = {quote.index for quote in quotes}
         rest = [each.name for each in columns if each.index not in taken]
         notes.append(f"Left out {listing(rest)} (--column).")
+        fields = {i for quote in quotes for i in quote.quote.values()}
+        others = [c for c in columns if c.index not in fields and _is_another_price(table, c)]
+        if others:
+            doubts.append(
+                f"Left out {listing(each.name for each in others)}, beside the quotes. To keep "
+                "that too, name each column that you want with --column."
+            )
     used = {table.date_column, *keys, *(each.index for each in columns)}
     idle = {i: labels[i] or f"column {i + 1}" for i in labels if labels[i] or i in textual}
     idle = {i: name for i, name in idle.items() if i not in used}
@@ -131,6 +145,18 @@ def _account(
     if rest := [name for i, name in idle.items() if i not in marred]:
         notes.append(f"Left out {listing(rest)}, which holds no series.")
     return notes, doubts
+
+
+def _is_another_price(table: DatedTable, column: Column) -> bool:
+    """Whether a column beside quotes moves as a price does, and is not named as part of them."""
+    if words.mentions(column.name, _OF_QUOTES) or words.quote_field(column.name):
+        return False
+    found = (readings(row.at(column.index)) for row in table.rows[:SAMPLE_ROWS])
+    values = np.array([each.point or each.comma or np.nan for each in found])
+    values = values[~np.isnan(values)]
+    if len(values) < 3 or values.min() <= 0:
+        return False
+    return bool(0 < np.median(np.abs(np.diff(np.log(values)))) < 0.08)
 
 
 def _has_a_series(table: DatedTable, index: int) -> bool:
@@ -168,15 +194,17 @@ def _without_attributes(table: DatedTable, labels: dict[int, str], numeric: list
     values = [i for i in numeric if words.key(labels[i]) in words.VALUE]
     if not values:
         return numeric
+    values += [i for i in numeric if words.mentions(labels[i], _CASH)]
     varying = [i for i in numeric if i in values or len({row.at(i) for row in table.rows}) > 1]
-    return numeric if len(varying) > len(values) else values  # among assets, a constant is cash
+    return numeric if len(varying) > len(values) else varying  # among assets, a constant is cash
 
 
 def _is_bookkeeping(table: DatedTable, index: int, label: str) -> bool:
     """A row number or a part of the date."""
     numbers = [as_label(row.at(index)) for row in table.rows[:SAMPLE_ROWS]]
-    if words.key(label) in words.DATE | words.YEAR - {"an"}:
-        return True
+    if words.key(label) in words.DATE | words.YEAR - {"an"}:  # but "data" may well be English
+        years = (str(stamp.year) for stamp in table.stamps)
+        return all(n[:4] == y or "." not in n for n, y in zip(numbers, years, strict=False))
     if words.key(label) in words.YEAR | words.MONTH | words.DAY | words.QUARTER:
         return all(re.fullmatch(r"[0-9]*(\.0)?", each) for each in numbers)  # MO is a ticker too
     if words.key(label) in ("fraction", "datefraction", "decimaldate", "decimalyear"):
@@ -221,6 +249,9 @@ def _quotes(
     for owner, found in fields.items():
         close = next((found[name] for name in words.CLOSES if name in found), None)
         if close is None or set(numeric).isdisjoint(found.values()):  # a failed download is empty
+            continue
+        # Two words such as LOW and NAV among other names are tickers.
+        if not owner and found.keys() < {"last", "low", "high"} and len(numeric) > len(found):
             continue
         alone = len(numeric) == 1 and not parts[close][0]
         if len(found) > 1 or alone or only_fields or (several and owner):

@@ -70,7 +70,8 @@ def _walk(
 ) -> tuple[Extent, int]:
     """Follow a table down from its first row. Also return the position at which it stops."""
     rows, extent = sheet.rows, Extent([])
-    headers = [row.cells[: row.width] for row in rows[:start]]
+    above = rows[:start]
+    headers = [row.cells[: row.width] for row in above]
     seen: set[Stamp | None] = set()
     pause: list[Row] = []
     remarks: list[Row] = []
@@ -81,7 +82,9 @@ def _walk(
             pause.append(rows[i])
             continue
         new = [row for row in pause if row.cells[: row.width] not in headers]
-        if new and (stamps[i] in seen or any(_is_header(row, rows[i], column) for row in new)):
+        if new and (
+            stamps[i] in seen or any(_is_header(row, rows[i], column, above) for row in new)
+        ):
             break
         for row in new:
             if has_values(row, column):
@@ -101,12 +104,20 @@ def _is_misdated(row: Row, column: int) -> bool:
     return bool(looks_dated) and has_values(row, column)
 
 
-def _is_header(row: Row, below: Row, column: int) -> bool:
-    """Whether a row labels the columns of the dated row below it, as against being a remark."""
+def _is_header(row: Row, below: Row, column: int, above: Sequence[Row] = ()) -> bool:
+    """Whether a row labels the columns of the dated row below it, as against being a remark.
+
+    `above` are the rows over the table so far.
+    """
     if row.width > column + 1 and words.names_dates(row.at(column)):
         return True
-    several = len(_numeric(below, column)) > 1
-    return _labels_all(row, below, column) and (several or row.at(column) == "")
+    if not _labels_all(row, below, column):
+        return False
+    labels = {row.at(i) for i in _numeric(below, column)}
+    earlier = [each for each in above if _labels_all(each, below, column)]
+    if any(labels <= set(each.cells) for each in earlier):  # the same names in another order
+        return True
+    return row.at(column) == "" and (len(labels) > 1 or not earlier)
 
 
 def _labels_all(row: Row, below: Row, column: int) -> bool:

@@ -1,6 +1,6 @@
 """Series from pandas and xarray objects. A pandas object reads as the same table in a file does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from distsig.io.histories.series import BARS, MISSING_CODES, Series, by_day, rea
 from distsig.io.histories.sheets import tables_in
 from distsig.io.tables import words
 from distsig.io.tables.files import as_cell
-from distsig.io.tables.rates import rate_labels
+from distsig.io.tables.rates import RateLabel, rate_labels
 from distsig.io.tables.sheet import Row, Sheet, Spelling
 
 UNNAMED = "the history"
@@ -45,7 +45,7 @@ def from_xarray(history: xr.DataArray) -> list[Series]:
     for i, (name, kind) in enumerate(zip(*labelled_assets(history), strict=True)):
         own = {k: v[:, i] for k, v in fields.items() if k == "value" or not np.isnan(v[:, i]).all()}
         frame = pd.DataFrame(own, dates).sort_index()
-        if "ends" in history.attrs:  # it was read before, when its holes were reported
+        if history.attrs.get("ragged"):  # its holes were reported when it was read
             frame = frame.dropna(subset="value")
         found.append(Series(name, source, frame, kind=kind, checked=True))
     return found
@@ -69,7 +69,8 @@ def from_pandas(
         several = len(names) > 1 and (table.columns.nlevels > 1 or any(map(has_a_role, names)))
         plain = None if several else table
     if plain is not None and _is_plain(plain) and len(chosen) in (0, len(wanted or ())):
-        return _plain_series(plain, name, codes), names
+        labels = dict(zip(names, rate_labels(names), strict=True))
+        return _plain_series(plain, name, labels, codes), names
     sheet = Sheet(name, _stem(table.columns), _rows(table))
     try:
         tables = tables_in(sheet)
@@ -100,7 +101,8 @@ def _indexed_by_date(source: pd.Series | pd.DataFrame, name: str) -> pd.DataFram
     if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex | pd.MultiIndex):
         dated = [label for label, dtype in table.dtypes.items() if dtype.kind == "M"]
         dated += [label for label in table.columns if str(label).lower() == "date"]
-        if dated and table.index.name is None and table.columns.is_unique:
+        counts = table.index.name is None or table.index.dtype.kind in "iu"
+        if dated and counts and table.columns.is_unique:
             table = table.set_index(dated[0])
     dates = _as_dates(table.index)
     return table if dates is None else table.set_axis(dates)
@@ -140,18 +142,20 @@ def _is_plain(table: pd.DataFrame) -> bool:
     return dated and numeric and bool(table.notna().to_numpy().any())
 
 
-def _plain_series(table: pd.DataFrame, source: str, codes: Sequence[float]) -> list[Series]:
+def _plain_series(
+    table: pd.DataFrame, source: str, labels: Mapping[str, RateLabel], codes: Sequence[float]
+) -> list[Series]:
     table = table.sort_index()
     names = check_names(list(table.columns))
     days = table.index.normalize().as_unit("ns").rename("date")
     found, empty = [], []
-    for i, (name, label) in enumerate(zip(names, rate_labels(names), strict=True)):
+    for i, name in enumerate(names):
         values = table.iloc[:, i].to_numpy(dtype=float, na_value=np.nan)
         if np.isnan(values).all():
             empty.append(name)
             continue
         values = np.where(np.isin(values, codes), np.nan, values)
-        found.append(Series(name, source, pd.DataFrame(), label=label))
+        found.append(Series(name, source, pd.DataFrame(), label=labels[name]))
         by_day(pd.DataFrame({"value": values, "instant": table.index.asi8}, days), found[-1])
     found[0].notes += [f"Left out {listing(empty)}, which holds no series."] * bool(empty)
     return found

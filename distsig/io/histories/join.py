@@ -56,6 +56,7 @@ def stack(parts: list[Series], frames: list[pd.DataFrame] | None = None) -> xr.D
             "notes": [],
             "cautions": [],
             "ends": [f"{part.frame.index[-1]:%Y-%m-%d}" for part in parts],
+            **({"ragged": 1} if min(map(len, frames)) < len(dates) else {}),
         },
     )
 

@@ -13,9 +13,17 @@ _TENOR_UNITS = dict.fromkeys(_YEARS, 1.0) | dict.fromkeys(_MONTHS, 1 / 12)
 _TENOR_UNITS |= dict.fromkeys(words.WEEK | {"w", "wks"}, 1 / 52)
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
 _TENOR = re.compile(rf"(?<![\d.,])({_NUMBER})[ _-]?([^\W\d_]+)")
-_LONGEST_YEARS = 150
-_RATE_WORDS = words.RATE - {"level"} | words.TERM | words.keys("swap swaps cmt ois irs cds yld")
+_LONGEST_YEARS, _LONGEST_MONTHS = 150, 600
+_RATE_WORDS = (words.RATE | words.TERM) - {"level", "term"} | words.keys(
+    "swap swaps cmt ois irs cds yld"
+)
 _HOLDING_WORDS = words.keys("bond bonds note notes equity stock")  # a price as well as a yield
+# A range of maturities, as funds have; a class of bonds; or a pair of currencies.
+_HOLDING = re.compile(
+    r"(?i)\d ?(-|–|to) ?\d+ ?[ym]|\d\+ ?y|high.?yield(?!.*(spread|oas))"
+    r"|((usd|eur|gbp|jpy|chf|cad|aud)/?){2}"
+)
+_UNIT_WORDS = words.keys("unit units einheit unité unidad")
 _OVERNIGHT = words.keys("overnight on")
 _UNIT_FIRST = re.compile(rf"(y|tenor|maturity)[ _]?{_NUMBER}")
 _CURVE_TITLES = _RATE_WORDS | words.keys("curve curves years months maturities")
@@ -89,34 +97,34 @@ def rate_labels(
     >>> [each.tenor for each in rate_labels(["2 Yr", "DGS10", "10Y bond index", "gold"])]
     [True, True, False, False]
     """
-    longest = max((tenor[0] for name in names if (tenor := split_tenor(name))), default=0)
+    tenors = {name: tenor for name in names if (tenor := split_tenor(name))}
+    longest = max((years for years, _ in tenors.values()), default=0)
     in_title, maturities = set(words.tokens(title)), _bare_maturities(names)
     titled = bool(in_title & _CURVE_TITLES)
     # Rising numbers such as 1, 2, 3 may merely count the columns.
     counted = maturities == [str(i + 1) for i in range(len(maturities))] or len(maturities) < 2
+    has_spot = any(words.key(name) == "spot" for name in names)  # as forward prices have
     found = []
     for name, header in zip(names, headers or names, strict=True):
-        said, tenor = set(words.tokens(header)), split_tenor(name)
+        said, tenor = set(words.tokens(header)), tenors.get(name)
         certain = bool(said & _BENCHMARKS or (longest >= 1 and words.key(name) in _OVERNIGHT))
         likely = name in maturities and (titled or not counted)
         likely |= bool(_UNIT_FIRST.fullmatch(name.lower()))
-        if tenor:
+        if tenor and not has_spot:
             certain |= bool(said & _RATE_WORDS) or (not tenor[1] and longest >= 1)
-            likely = not said & _HOLDING_WORDS
-        if said & _PRICE_WORDS:
-            certain, likely, tenor = False, False, None
-        certain |= any(_CODES.fullmatch(each) for each in (name.lower(), *name.lower().split()))
-        # A name that is nothing but a unit, such as bp, is a ticker.
-        own = stated_unit(
-            header if len(words.tokens(name)) > 1 or "%" in name else header.replace(name, "")
-        )
+            likely = not said & _HOLDING_WORDS and (tenor[0] > 1 or len(tenors) > 1)
+        above = stated_unit(re.sub(rf"(?<!\w){re.escape(name)}(?!\w)", "", header))
+        own = above or stated_unit(re.sub(r"^(bps?|pct)\b", "", name))  # as a ticker, bp is no unit
         unit = own or (None if in_title & _PRICE_WORDS else stated_unit(title))
-        # A title's unit may be that of only some columns.
-        sure = certain or own or sum(map(bool, (likely, titled, unit))) > 1
+        if said & _PRICE_WORDS or _HOLDING.search(name):
+            certain, likely, tenor = False, False, None
+            unit = own = above
+        certain |= any(_CODES.fullmatch(each) for each in (name.lower(), *name.lower().split()))
         mentioned = bool(unit or tenor or (said | in_title) & _INTEREST)
-        found.append(
-            RateLabel(certain or likely, unit, bool(likely or unit) and not sure, mentioned)
-        )
+        if not (own or certain or likely or titled or in_title & _UNIT_WORDS):
+            unit = None  # a title's percent sign may be about anything
+        unsure = likely and not (certain or unit or titled)
+        found.append(RateLabel(certain or likely, unit, unsure, mentioned))
     return found
 
 
@@ -124,4 +132,5 @@ def _bare_maturities(names: Sequence[str]) -> list[str]:
     """Return the names that are bare numbers, if those rise from above 0."""
     bare = [name for name in names if re.fullmatch(_NUMBER, name)]
     numbers = [0.0, *(float(name.replace(",", ".")) for name in bare)]
-    return bare if all(a < b for a, b in pairwise(numbers)) else []
+    rising = all(a < b for a, b in pairwise(numbers))
+    return bare if rising and numbers[-1] <= _LONGEST_MONTHS else []

@@ -78,6 +78,7 @@ class Run:
         if HISTORY not in self.manifest["files"]:
             return None
         kept = json.loads(self.read(HISTORY))
+        ragged = any(None in values for values in kept["values"])
         return xr.DataArray(
             np.array(kept["values"], float).T,
             dims=("date", "asset"),
@@ -87,7 +88,7 @@ class Run:
                 "kind": ("asset", np.array(kept["kinds"], dtype=object)),
             },
             name="history",
-            attrs={name: kept[name] for name in _OF_HISTORY},
+            attrs={name: kept[name] for name in _OF_HISTORY} | ({"ragged": 1} if ragged else {}),
         )
 
 
