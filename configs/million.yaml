@@ -31,7 +31,7 @@ models:
       - [ 0.28,  0.27,  0.26,  0.21,  0.23,  0.17, -0.18, -0.04,  0.19,  1.00]
 
 # The examples hold a history for three of the ten.
-history: [example:sp500, example:nasdaq, example:wti]
+history: {source: [example:sp500, example:nasdaq, example:wti], since: 1999, until: 2018}
 validation:
   assets: {us_equity: sp500, us_growth: nasdaq, oil: wti}
 
