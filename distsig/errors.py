@@ -1,7 +1,7 @@
 """The errors and warnings that distsig raises on purpose."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from unicodedata import normalize
 
@@ -79,18 +79,13 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     >>> listing("abc", limit=2)
     "'a', 'b' and 1 more"
     """
-    quoted = [repr(str(name)) for name in names]
-    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
-    return ", ".join(quoted[:limit]) + rest
+    return shortened([repr(str(name)) for name in names], limit)
 
 
-def shown_key(key: object) -> str:
-    """Quote a key for a message, without a value that has run into it for want of a space.
-
-    >>> shown_key("login:f00d")
-    "'login:***'"
-    """
-    return repr(re.sub(r"(?s)([:=]).+", rf"\1{HIDDEN}", without_credentials(str(key))))
+def shortened(items: Sequence[str], limit: int = 8) -> str:
+    """Join the first items with commas, and count the rest."""
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

@@ -32,7 +32,7 @@ _NUMERAL = re.compile(
 )
 _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 _FEW_DECIMALS = re.compile(r"[-+]?[0-9]+(\.[0-9]{0,4})?")
-_DECIMAL_COMMA = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}([. '][0-9]{3})+),[0-9]+( ?%)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}([._ '][0-9]{3})+),[0-9]+( ?%)?")
 _GROUPING_COMMAS = re.compile(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{2})*(,[0-9]{3})+(\.[0-9]+)?")
 _GROUPING_POINTS = re.compile(r"[-+]?[1-9][0-9]{0,2}(\.[0-9]{3}){2,}")
 
@@ -94,7 +94,7 @@ def respellings(text: str) -> list[str]:
         found.append(text.replace(".", ""))
     if _DECIMAL_COMMA.fullmatch(text):
         found.append(
-            re.sub(r"\.?0*(?=%?$)", "", re.sub("[. ']", "", text).replace(",", "."), count=1)
+            re.sub(r"\.?0*(?=%?$)", "", re.sub("[._ ']", "", text).replace(",", "."), count=1)
         )
     return found
 

@@ -14,9 +14,8 @@ from distsig.core.arrays import Floats
 from distsig.core.checks import probability, several, whole_number
 from distsig.cube.execute import map_tasks
 from distsig.cube.grid import DAY, format_span, parse_span, steps_in
-from distsig.errors import DistsigWarning
+from distsig.errors import DistsigWarning, shortened
 from distsig.io.display import loss_style, percent
-from distsig.io.histories.remarks import shortened
 from distsig.risk.estimate_result import RiskEstimate
 from distsig.risk.estimators import FITS, Fit, bootstrap, losses_of
 from distsig.risk.filtered import Filter

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from distsig.errors import shortened
 from distsig.io.display import Block, Heading, Remark, Table, figure, interval, percent, remarks
-from distsig.io.histories.remarks import shortened
 from distsig.io.results import Result, records
 
 COLUMNS = (

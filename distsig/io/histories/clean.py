@@ -7,7 +7,7 @@ from distsig.cube.grid import CALENDAR_DAYS, DAY, WEEK
 from distsig.cube.schema import describe_fault, fault_remedy
 from distsig.errors import InputError
 from distsig.io.calendar import LONGEST_HOLIDAY, native_step
-from distsig.io.histories.remarks import Remark, about
+from distsig.io.histories.remarks import SeriesRemark, about
 from distsig.io.histories.series import RANGE, VARIANCE, Series
 from distsig.io.values import (
     CHANGES,
@@ -150,7 +150,7 @@ def _accumulate(series: Series, values: str) -> None:
     series.notes.append(note)
 
 
-def suspect_jumps(series: Series) -> list[Remark]:
+def suspect_jumps(series: Series) -> list[SeriesRemark]:
     """A sentence on moves like a misprint, which is undone at once, or like a split."""
     values = series.frame["value"]
     moves = (np.log(values) if series.kind == "price" else values).diff()

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from distsig.errors import InputError
-from distsig.io.histories.remarks import shortened
+from distsig.errors import InputError, shortened
 from distsig.io.tables import words
 from distsig.io.tables.dates import Stamp
 from distsig.io.tables.numbers import as_label, is_missing, is_number, is_text, readings

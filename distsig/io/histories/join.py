@@ -8,9 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from distsig.cube.grid import DAY, format_span
-from distsig.errors import InputError
+from distsig.errors import InputError, shortened
 from distsig.io.calendar import native_step, sample
-from distsig.io.histories.remarks import shortened
 from distsig.io.histories.series import BARS, RANGE, VARIANCE, Series
 
 REMEDY = (

@@ -9,9 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from distsig.cube.grid import CALENDAR_DAYS, DAY
-from distsig.errors import DistsigWarning, InputError, listing
+from distsig.errors import DistsigWarning, InputError, listing, shortened
 from distsig.io.calendar import LONGEST_HOLIDAY, native_step
-from distsig.io.histories.remarks import shortened
 
 T = TypeVar("T")
 

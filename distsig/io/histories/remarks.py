@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from distsig.errors import shortened
+
 _NAMES = "\0"
-_MOST_SHOWN = 8
 _VERBS = {"is": "are", "has": "each have", "ends": "end"}
 
 
-class Remark(NamedTuple):
+class SeriesRemark(NamedTuple):
     """A sentence about one series, and the way to say it of several.
 
     Make one with `about`, unless the sentence differs between series only in their names.
@@ -22,21 +23,21 @@ class Remark(NamedTuple):
         return self.text
 
 
-def about(text: str, before: str, detail: str, after: str) -> Remark:
+def about(text: str, before: str, detail: str, after: str) -> SeriesRemark:
     """Return a remark that reads `text` alone, and among others lists its `detail` in between."""
-    return Remark(text, f"{before}{_NAMES}{after}", detail)
+    return SeriesRemark(text, f"{before}{_NAMES}{after}", detail)
 
 
-def summarise(said: Iterable[tuple[str, str, str | Remark]]) -> list[str]:
+def summarise(said: Iterable[tuple[str, str, str | SeriesRemark]]) -> list[str]:
     """Turn (source, series name, remark) into one sentence for each source and cause.
 
     >>> summarise([("h.csv", name, f"Took {name!r} for a level.") for name in "ab"])
     ["h.csv: Took 'a', 'b' for a level."]
     """
-    causes: dict[tuple[str, str], dict[str, Remark]] = {}
+    causes: dict[tuple[str, str], dict[str, SeriesRemark]] = {}
     for source, name, remark in said:
         if isinstance(remark, str):
-            remark = Remark(remark, remark.replace(repr(name), _NAMES), repr(name))
+            remark = SeriesRemark(remark, remark.replace(repr(name), _NAMES), repr(name))
         causes.setdefault((source, remark.shared), {})[repr(name)] = remark
     sentences = []
     for (source, shared), remarks in causes.items():
@@ -50,9 +51,3 @@ def summarise(said: Iterable[tuple[str, str, str | Remark]]) -> list[str]:
             text = text.replace(_NAMES, shortened(list(remarks)))
         sentences.append(f"{source}: {text}")
     return sentences
-
-
-def shortened(items: list[str]) -> str:
-    """Join the first items with commas, and count the rest."""
-    rest = f" and {len(items) - _MOST_SHOWN:,} more" * (len(items) > _MOST_SHOWN)
-    return ", ".join(items[:_MOST_SHOWN]) + rest

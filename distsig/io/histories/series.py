@@ -11,19 +11,17 @@ from distsig.cube.schema import matching
 from distsig.errors import InputError
 from distsig.io.histories.columns import Column
 from distsig.io.histories.locate import SAMPLE_ROWS, DatedTable
-from distsig.io.histories.remarks import Remark
+from distsig.io.histories.remarks import SeriesRemark
 from distsig.io.histories.sheets import Tables
 from distsig.io.tables import words
-from distsig.io.tables.dates import DAY_NUMBERS, Dates, settle_dates
-from distsig.io.tables.numbers import as_label, decimal_mark, is_missing, readings
+from distsig.io.tables.dates import DAY_NUMBERS, DAYS_FROM_1900_TO_1904, Dates, settle_dates
+from distsig.io.tables.numbers import as_label, decimal_mark, is_error, is_missing, readings
 from distsig.io.tables.rates import RateLabel
 from distsig.io.tables.sheet import Spelling
 
 RANGE, VARIANCE = ("open", "high", "low"), "variance"
 BARS = (*RANGE, VARIANCE)
 MISSING_CODES = (-99.99, -999.0, -9999.0)
-_FAILED_FORMULAS = ("#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?")
-_TO_1904 = 1462  # days between the origins of Excel's two date systems
 
 
 @dataclass
@@ -38,8 +36,8 @@ class Series:
     percent: bool = False
     rows: pd.DataFrame | None = None
     """Of an intraday series: every row, in order of time and indexed by its day."""
-    notes: list[str | Remark] = field(default_factory=list)
-    doubts: list[str | Remark] = field(default_factory=list)
+    notes: list[str | SeriesRemark] = field(default_factory=list)
+    doubts: list[str | SeriesRemark] = field(default_factory=list)
     label: RateLabel = field(default_factory=RateLabel)
     fault: InputError | None = None
     """Why its cells could not be read. That matters only if the series is needed."""
@@ -152,7 +150,7 @@ class _Reader:
     def _settle_origin(self) -> None:
         """Count day numbers from 1904 if the workbook does, or if only that makes sense of them."""
         dates, sheet = self.dates, self._table.sheet
-        later = dates.days + np.timedelta64(_TO_1904, "D")
+        later = dates.days + np.timedelta64(DAYS_FROM_1900_TO_1904, "D")
         if sheet.dates_from_1904:
             dates.notes.append("The workbook counts its days from 1904.")
         elif _fits_a_calendar(later) and not _fits_a_calendar(dates.days):
@@ -209,7 +207,7 @@ class _Reader:
             if value:
                 signs[found.percent] = rows[i]
         latest = cells[int(self.dates.instants[rows].argmax())]
-        if str(latest).upper() in _FAILED_FORMULAS:
+        if is_error(latest) and str(latest)[-1] in "!?":  # unlike #N/A, which means no value
             series.doubts.append(
                 f"{series.name!r} ends in a failed formula, so its latest move is not known. "
                 "Correct that cell, or empty it."

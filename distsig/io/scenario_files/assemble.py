@@ -20,10 +20,9 @@ from distsig.io.scenario_files.plan import Plan
 from distsig.io.scenario_files.raw import NO_OPTION, Hints, Raw
 from distsig.io.scenario_files.times import Times, in_order, read_labels
 from distsig.io.tables import words
+from distsig.io.tables.dates import DAYS_FROM_1900_TO_1904
 from distsig.io.tables.numbers import Cell, as_label, is_number
 from distsig.io.tables.sheet import Sheet
-
-_DAYS_FROM_1900_TO_1904 = 1462
 
 
 @dataclass(frozen=True)
@@ -253,7 +252,7 @@ def _read_times(sheet: Sheet, plan: Plan, labels: list[Cell], title: Cell, hints
     times = read_labels(labels, title, plan.mark, hints.date_order, sheet.name)
     is_serial = times.dated and is_number(labels[0]) and len(as_label(labels[0]).split(".")[0]) == 5
     if sheet.dates_from_1904 and is_serial and times.numbers is not None:
-        return replace(times, numbers=times.numbers + _DAYS_FROM_1900_TO_1904)
+        return replace(times, numbers=times.numbers + DAYS_FROM_1900_TO_1904)
     return times
 
 

@@ -41,6 +41,7 @@ _SPELLINGS = [
         (rf"([1-4])q[-/ ]?{_ANY_YEAR}", "qy"),
     )
 ]
+DAYS_FROM_1900_TO_1904 = 1462  # between the origins of Excel's two date systems
 DAY_NUMBERS = "spreadsheet day numbers"
 NUMERIC_FORMS = {
     "YYYYMMDD": (r"([0-9]{4})([0-9]{2})([0-9]{2})", "ymd"),
