@@ -88,6 +88,15 @@ def shortened(items: Sequence[str], limit: int = 8) -> str:
     return ", ".join(items[:limit]) + rest
 
 
+def shown_key(key: object) -> str:
+    """Quote a key for a message, without a value that has run into it for want of a space.
+
+    >>> shown_key("login:f00d")
+    "'login:***'"
+    """
+    return repr(re.sub(r"(?s)([:=]).+", rf"\1{HIDDEN}", without_credentials(str(key))))
+
+
 def suggest(name: object, choices: Iterable[str]) -> str:
     """Say what an unknown name may have meant.
 

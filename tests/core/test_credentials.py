@@ -46,7 +46,7 @@ def all_of(error):
     "text",
     [
         *URLS,
-        f"There is no file /work/https:/{TOKEN}@host/x.",
+        f"There is no file /jobs/https:/{TOKEN}@host/x.",
         f"There is no file ann:{TOKEN}@host/x.",
         f"AccountName=bank;AccountKey={TOKEN}==;EndpointSuffix=x",
         f"refused {{'password': 'two {TOKEN}'}}",
