@@ -88,6 +88,12 @@ def weekdays_after(days: Any, until: Any) -> Any:
     return np.busday_count(*(np.asarray(each).astype("M8[D]") + _ONE_DAY for each in (days, until)))
 
 
+def missing_inside(missing: pd.Series) -> pd.Series:
+    """Mark the missing dates that lie between the first and the last date with a value."""
+    known = ~missing
+    return missing & known.cummax() & known[::-1].cummax()[::-1]
+
+
 def native_step(dates: pd.DatetimeIndex) -> Fraction:
     """The step at which a history was observed."""
     if len(dates) < 2:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from distsig.cube.schema import one_or_more_names
 from distsig.errors import InputError
-from distsig.io.calendar import known_rows
+from distsig.io.calendar import known_rows, missing_inside
 from distsig.io.forecast_headers import choose_columns
 from distsig.io.histories.frames import from_pandas
 from distsig.io.histories.series import read_series
@@ -81,8 +81,7 @@ def read_forecasts(
     blank = table.isna().all(axis=1)
     if blank.any():
         text = f"Left out {blank.sum():,} date(s) with neither an outcome nor a forecast."
-        inside = blank & (~blank).cummax() & (~blank)[::-1].cummax()[::-1]
-        if (lost := inside.loc[span]).any():
+        if (lost := missing_inside(blank).loc[span]).any():
             doubts.append(
                 f"{text} Unless {lost.idxmax():%Y-%m-%d} and the others were holidays, they could "
                 "hide exceptions. Fill them in, or remove the holidays' rows."

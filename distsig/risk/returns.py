@@ -17,6 +17,7 @@ from distsig.cube.grid import format_span, parse_span, steps_in
 from distsig.cube.schema import labelled_assets
 from distsig.errors import InputError, listing
 from distsig.io.calendar import native_step, sample
+from distsig.io.histories.join import COSTLY_SHARE
 from distsig.io.histories.ragged import bridge_holidays, by_series, is_daily, prepare_each
 from distsig.io.history import joined_history, read_history, whole_history
 from distsig.io.remarks import as_texts, remarks_on, with_remarks
@@ -24,7 +25,6 @@ from distsig.risk.request import PORTFOLIO, Weights, portfolio_shares
 
 T = TypeVar("T")
 _SHARED_DATES = "A portfolio can be measured only while all its holdings have a price."
-_COSTLY_START = 0.1
 
 
 @dataclass(frozen=True)
@@ -227,7 +227,7 @@ def _valued_together(history: xr.DataArray, window: str | int | None) -> xr.Data
     if is_daily(history):
         dates, starts = history.indexes["date"], (~np.isnan(history.values)).argmax(axis=0)
         history, cautions = bridge_holidays(history)
-        if window is None and starts.max() > _COSTLY_START * len(dates):
+        if window is None and starts.max() > COSTLY_SHARE * len(dates):
             cautions.append(
                 f"The portfolio's history begins on {dates[starts.max()]:%Y-%m-%d}, with that of "
                 f"{held[starts.argmax()]!r}, so {starts.max():,} earlier dates play no part."

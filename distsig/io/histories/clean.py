@@ -6,7 +6,7 @@ import pandas as pd
 from distsig.cube.grid import CALENDAR_DAYS, DAY, WEEK
 from distsig.cube.schema import describe_fault, fault_remedy
 from distsig.errors import InputError
-from distsig.io.calendar import LONGEST_HOLIDAY, native_step
+from distsig.io.calendar import LONGEST_HOLIDAY, missing_inside, native_step
 from distsig.io.histories.remarks import SeriesRemark, about
 from distsig.io.histories.series import RANGE, VARIANCE, Series
 from distsig.io.values import (
@@ -96,7 +96,7 @@ def _drop_missing(series: Series) -> None:
     missing, name = series.frame["value"].isna(), repr(series.name)
     if not missing.any():
         return
-    inside = missing & (~missing).cummax() & (~missing)[::-1].cummax()[::-1]
+    inside = missing_inside(missing)
     for rows, where, remarks in (
         (inside, "", series.doubts),
         (missing & ~inside, " at its ends", series.notes),

@@ -16,7 +16,9 @@ REMEDY = (
     "To keep more, choose fewer series with --column, or in a test with --asset. Fits and tests "
     "need the join; otherwise read_history(ragged=True) and inspect --ragged keep every date."
 )
-_COSTLY_SHARE, _COSTLY_DATES = 0.1, 5
+COSTLY_SHARE = 0.1
+"""Losing more than this share of a series' dates to the others gets a caution."""
+_COSTLY_DATES = 5
 _LARGE_MOVE = 4  # standard deviations
 
 
@@ -115,7 +117,7 @@ def _to_blame(parts: list[Series], keys: list[NDArray]) -> str:
     """Name the series that lack much of the longest one's dates, or else any; the worst first."""
     longest = max(keys, key=len)
     lacking = np.array([1 - np.isin(longest, key).mean() for key in keys])
-    least = min(_COSTLY_SHARE, lacking.max() / 2)
+    least = min(COSTLY_SHARE, lacking.max() / 2)
     worst = np.argsort(-lacking, kind="stable")
     return shortened([_described(parts[i]) for i in worst if lacking[i] > least])
 
@@ -136,7 +138,7 @@ def _lost_dates(
     counted = [(frame.index.day_of_week < 5) | (keys[0].dtype.kind != "M") for frame in frames]
     lost = [int((~rows & days).sum()) for rows, days in zip(kept, counted, strict=True)]
     worst = int(np.argmax(lost))
-    if lost[worst] >= _COSTLY_DATES and lost[worst] > _COSTLY_SHARE * counted[worst].sum():
+    if lost[worst] >= _COSTLY_DATES and lost[worst] > COSTLY_SHARE * counted[worst].sum():
         return [
             f"Joining the series keeps only {kept[worst].sum():,} of the {len(kept[worst]):,} "
             f"dates of {parts[worst].name!r}, because of {_to_blame(parts, keys)}."
